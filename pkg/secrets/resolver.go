@@ -1,0 +1,194 @@
+package secrets
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/jonboulle/clockwork"
+)
+
+const (
+	// MaxSize is the size in bytes of the largest secret that is accepted.
+	MaxSize = 64 << 10
+
+	refreshAfter = 5 * time.Minute
+	retryAfter   = 30 * time.Second
+	readTimeout  = 20 * time.Second
+)
+
+// Resolver reads references and keeps their values in memory. The zero value
+// resolves env: and file:. Set its fields before the first use; from then on it
+// is safe for concurrent use.
+type Resolver struct {
+	// LookupEnv replaces os.LookupEnv, for instance to add a .env file.
+	LookupEnv func(name string) (string, bool)
+	// Dir is what relative file: paths start from; the working directory if empty.
+	Dir string
+	// Stores says how to connect to the store of each scheme. A store is
+	// connected when one of its secrets is first wanted.
+	Stores map[string]Connect
+	// OnStale, if set, is told when a read failed and the last good value was used.
+	OnStale func(Ref, error)
+	// Clock replaces the real clock.
+	Clock clockwork.Clock
+
+	entries   sync.Map // Ref to *entry
+	connected sync.Map // scheme to *connection
+	redactor  redactor
+}
+
+type entry struct {
+	mu       sync.Mutex // held across a read, so that callers share it
+	value    Secret
+	nextRead time.Time
+}
+
+type connection struct {
+	mu    sync.Mutex
+	store Store
+}
+
+// Get returns the value of ref. Call it at each use: it answers from memory,
+// and reads again every five minutes so that a rotation needs no restart. If
+// that read fails, the last good value is returned.
+func (r *Resolver) Get(ctx context.Context, ref Ref) (Secret, error) {
+	if err := ref.Validate(); err != nil {
+		return Secret{}, err
+	}
+	e := loadOrNew[entry](&r.entries, ref)
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if r.now().Before(e.nextRead) {
+		return e.value, nil
+	}
+	value, err := r.read(ctx, ref)
+	switch {
+	case err == nil:
+		r.redactor.add(value)
+		e.value, e.nextRead = New(value), r.now().Add(refreshAfter)
+	case e.value.IsZero():
+		return Secret{}, fmt.Errorf("secret %s: %w", ref, err)
+	default:
+		e.nextRead = r.now().Add(retryAfter)
+		if r.OnStale != nil {
+			r.OnStale(ref, err)
+		}
+	}
+	return e.value, nil
+}
+
+// Forget makes the next Get read ref again. Call it when the value was refused, as with a 401.
+func (r *Resolver) Forget(ref Ref) {
+	e := loadOrNew[entry](&r.entries, ref)
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.nextRead = time.Time{}
+}
+
+// Redact replaces in text every value that was resolved or hidden so far.
+func (r *Resolver) Redact(text string) string { return r.redactor.redact(text) }
+
+// Hide makes Redact cover a value that no reference led to, such as a password inside a URL.
+func (r *Resolver) Hide(value Secret) { r.redactor.add(value.Reveal()) }
+
+// Store returns the store of a scheme, and connects to it if this is its first use.
+func (r *Resolver) Store(ctx context.Context, scheme string) (Store, error) {
+	connect := r.Stores[scheme]
+	if connect == nil {
+		return nil, fmt.Errorf("no %s store is set up; add it under secret_stores in the config", scheme)
+	}
+	c := loadOrNew[connection](&r.connected, scheme)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.store == nil {
+		store, err := connect(ctx)
+		if err != nil {
+			return nil, fmt.Errorf("connect to the %s store: %w", scheme, err)
+		}
+		c.store = store
+	}
+	return c.store, nil
+}
+
+func (r *Resolver) read(ctx context.Context, ref Ref) (value string, err error) {
+	switch ref.Scheme() {
+	case SchemeEnv:
+		value, err = r.readEnv(ref.Name())
+	case SchemeFile:
+		value, err = r.readFile(ref.Name())
+	default:
+		value, err = r.readStore(ctx, ref)
+	}
+	if err != nil {
+		return "", err
+	}
+	if len(value) > MaxSize {
+		return "", fmt.Errorf("the value is larger than %d KiB; check that the reference names the right thing", MaxSize>>10)
+	}
+	if strings.TrimSpace(value) == "" {
+		return "", errors.New("the value is empty; put the secret there, or point the reference elsewhere")
+	}
+	return strings.TrimRight(value, "\r\n"), nil
+}
+
+func (r *Resolver) readEnv(name string) (string, error) {
+	lookup := r.LookupEnv
+	if lookup == nil {
+		lookup = os.LookupEnv
+	}
+	value, ok := lookup(name)
+	if !ok {
+		return "", fmt.Errorf("the environment variable %s is not set; export it, or add it to .env", name)
+	}
+	return value, nil
+}
+
+func (r *Resolver) readFile(path string) (string, error) {
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(r.Dir, path)
+	}
+	file, err := os.Open(filepath.Clean(path))
+	if err != nil {
+		return "", fmt.Errorf("%w; create the file, or correct its path or permissions", err)
+	}
+	defer file.Close()
+	content, err := io.ReadAll(io.LimitReader(file, MaxSize+1))
+	return string(content), err
+}
+
+func (r *Resolver) readStore(ctx context.Context, ref Ref) (string, error) {
+	ctx, cancel := context.WithTimeout(ctx, readTimeout)
+	defer cancel()
+	store, err := r.Store(ctx, ref.Scheme())
+	if err != nil {
+		return "", err
+	}
+	value, err := store.Get(ctx, ref.Name())
+	if errors.Is(err, ErrNotFound) {
+		return "", fmt.Errorf("%w; create it in the store, or correct the name", err)
+	}
+	return value.Reveal(), err
+}
+
+func (r *Resolver) now() time.Time {
+	if r.Clock == nil {
+		return time.Now()
+	}
+	return r.Clock.Now()
+}
+
+func loadOrNew[V any](m *sync.Map, key any) *V {
+	stored, ok := m.Load(key)
+	if !ok {
+		stored, _ = m.LoadOrStore(key, new(V))
+	}
+	value, _ := stored.(*V)
+	return value
+}
