@@ -1,0 +1,93 @@
+package config
+
+import (
+	"errors"
+	"io"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// Limits on a document with its aliases expanded.
+const (
+	maxValues = 500_000
+	maxDepth  = 32
+)
+
+var nullNode = &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!null"}
+
+// parseYAML returns the one document in data, or a null node if there is none.
+func parseYAML(data []byte, file string) (*yaml.Node, *Error) {
+	text, failure := decodeText(data, file)
+	if failure != nil {
+		return nil, failure
+	}
+	root := nullNode
+	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
+		var doc yaml.Node
+		switch err := decoder.Decode(&doc); {
+		case errors.Is(err, io.EOF):
+			budget := maxValues
+			if line := overLimit(root, 0, &budget); line > 0 {
+				return nil, fileError(file, line, "the file expands to more than %d values or %d levels; use fewer aliases, and none inside its own anchor", maxValues, maxDepth)
+			}
+			return root, nil
+		case err != nil:
+			return nil, syntaxError(err, text, file)
+		case isNull(doc.Content[0]):
+		case root != nullNode:
+			return nil, fileError(file, doc.Line, `a second document starts here; remove the "---" line`)
+		default:
+			root = doc.Content[0]
+		}
+	}
+}
+
+// overLimit returns the line at which the expanded tree passes a limit, or 0.
+func overLimit(node *yaml.Node, depth int, budget *int) int {
+	if *budget--; *budget < 0 || depth > maxDepth {
+		return node.Line
+	}
+	for _, child := range resolve(node).Content {
+		if line := overLimit(child, depth+1, budget); line > 0 {
+			if node.Kind == yaml.AliasNode {
+				return node.Line
+			}
+			return line
+		}
+	}
+	return 0
+}
+
+var libraryMessage = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
+
+func syntaxError(err error, text, file string) *Error {
+	line, cause := 1, err.Error()
+	if m := libraryMessage.FindStringSubmatch(cause); m != nil {
+		line, _ = strconv.Atoi(m[1])
+		cause = m[2]
+	}
+	_ = text
+	return fileError(file, line, "not valid YAML (%s); check the indentation, quotes and brackets", cause)
+}
+
+func resolve(node *yaml.Node) *yaml.Node {
+	if node.Kind == yaml.AliasNode {
+		return node.Alias
+	}
+	return node
+}
+
+func isNull(node *yaml.Node) bool { return node.Kind == yaml.ScalarNode && node.Tag == "!!null" }
+
+func describe(node *yaml.Node) string {
+	switch node.Kind {
+	case yaml.MappingNode:
+		return "keys and values"
+	case yaml.SequenceNode:
+		return "a list"
+	}
+	return "a single value"
+}
