@@ -80,7 +80,7 @@ func (c *Config) requireAccounts(r Rule, root place) {
 		target.Accounts[r.From.Source] = Accounts{From: "id", Match: MatchID}
 		return
 	}
-	from := map[string]string{string(Entra): "extensionAttribute1", string(Zitadel): "username", string(GitHub): "login"}[source.kind]
+	from := map[string]string{string(Entra): "onPremisesExtensionAttributes.extensionAttribute1", string(Zitadel): "username", string(GitHub): "login"}[source.kind]
 	match := map[TargetType]string{GitHub: MatchLogin, GitLab: MatchUsername}[target.Type]
 	root.key("targets").key(r.To.Target).key("accounts").key(r.From.Source).errorf(
 		"is missing, and rule %s needs it to find people's accounts; add it, like {from: %s, match: %s}", quote(r.Name), from, match)
@@ -154,7 +154,8 @@ func (a *Accounts) editable(sourceKind string) bool {
 	case string(Entra):
 		return slices.Contains(selfService, strings.ToLower(a.From))
 	case string(Zitadel):
-		return a.From == "username"
+		_, isMetadata := a.MetadataKey()
+		return isMetadata || a.From == "username"
 	}
 	return a.From == "login"
 }

@@ -20,6 +20,9 @@ type finisher interface{ finish(at place) }
 func (p place) decode(node *yaml.Node, v reflect.Value, tag reflect.StructTag) {
 	node = resolve(node)
 	switch {
+	case strings.HasPrefix(node.Tag, "!") && !strings.HasPrefix(node.Tag, "!!"):
+		p.errorf("starts with !, which YAML takes as a tag and drops; put the value in quotes")
+		p.decode(nullNode, v, tag)
 	case v.Type() == reflect.TypeFor[filter.Set]():
 		v.Set(reflect.ValueOf(p.decodeFilters(node)))
 	case v.Kind() == reflect.Pointer:

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io"
 	"regexp"
-	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -18,12 +17,17 @@ const (
 
 var nullNode = &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!null"}
 
+// Text copied from a web page may be laid out with no-break spaces, which YAML
+// would take as part of the key, and so move the key to another section.
+var indentation = regexp.MustCompile(`(?m)^[ -]*\x{a0}[ \x{a0}-]*|:\x{a0}+`)
+
 // parseYAML returns the one document in data, or a null node if there is none.
 func parseYAML(data []byte, file string) (*yaml.Node, *Error) {
 	text, failure := decodeText(data, file)
 	if failure != nil {
 		return nil, failure
 	}
+	text = indentation.ReplaceAllStringFunc(text, func(s string) string { return strings.ReplaceAll(s, "\u00a0", " ") })
 	root := nullNode
 	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
 		var doc yaml.Node
@@ -59,18 +63,6 @@ func overLimit(node *yaml.Node, depth int, budget *int) int {
 		}
 	}
 	return 0
-}
-
-var libraryMessage = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
-
-func syntaxError(err error, text, file string) *Error {
-	line, cause := 1, err.Error()
-	if m := libraryMessage.FindStringSubmatch(cause); m != nil {
-		line, _ = strconv.Atoi(m[1])
-		cause = m[2]
-	}
-	_ = text
-	return fileError(file, line, "not valid YAML (%s); check the indentation, quotes and brackets", cause)
 }
 
 func resolve(node *yaml.Node) *yaml.Node {
