@@ -1,0 +1,101 @@
+package bus
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+const (
+	leaseTTL     = 6 * time.Second
+	leaseRenewal = time.Second
+	leaseKey     = "holder"
+)
+
+// ErrLeaseLost is the cause of a leader's context ending early.
+var ErrLeaseLost = errors.New("another copy of the service may have taken over")
+
+// Lease lets one copy of a service work while the others stand by. It only
+// keeps copies out of each other's way: a copy that was paused can wake up
+// past its term, so every durable write is conditional as well.
+type Lease struct {
+	bucket   jetstream.KeyValue
+	holder   string
+	revision uint64
+}
+
+// Lease opens the service's lease.
+func (c *Conn) Lease(ctx context.Context, service string) (*Lease, error) {
+	bucket, err := c.Bucket(ctx, jetstream.KeyValueConfig{
+		Bucket: "permsync-lease-" + service, TTL: leaseTTL, Storage: jetstream.MemoryStorage,
+	})
+	return &Lease{bucket: bucket, holder: c.inbox}, err
+}
+
+// Acquire waits for the lease, calling standby whenever another copy has it.
+// The context that it returns ends, with [ErrLeaseLost], if the lease cannot be
+// kept; it is kept past the end of ctx, until release is called.
+func (l *Lease) Acquire(ctx context.Context, standby func()) (held context.Context, release func(), err error) {
+	asked := time.Now()
+	for !l.take(ctx) {
+		standby()
+		if err := pause(ctx, leaseRenewal/2); err != nil {
+			return nil, nil, err
+		}
+		asked = time.Now()
+	}
+	held, lose := context.WithCancelCause(context.WithoutCancel(ctx))
+	kept := make(chan struct{})
+	go func() {
+		defer close(kept)
+		l.keep(held, asked)
+		lose(ErrLeaseLost)
+	}()
+	return held, func() {
+		lose(nil)
+		<-kept
+		ctx, cancel := context.WithTimeout(context.Background(), leaseRenewal)
+		defer cancel()
+		_ = l.bucket.Delete(ctx, leaseKey, jetstream.LastRevision(l.revision)) // else it expires
+	}, nil
+}
+
+func (l *Lease) keep(ctx context.Context, renewed time.Time) {
+	for pause(ctx, leaseRenewal) == nil {
+		asked := time.Now()
+		if asked.Sub(renewed) > leaseTTL-leaseRenewal {
+			return
+		}
+		if l.renew(ctx) {
+			renewed = asked
+		}
+	}
+}
+
+func (l *Lease) take(ctx context.Context) bool {
+	attempt, cancel := context.WithTimeout(ctx, leaseRenewal)
+	defer cancel()
+	revision, err := l.bucket.Create(attempt, leaseKey, []byte(l.holder))
+	if err != nil {
+		return l.renew(ctx)
+	}
+	l.revision = revision
+	return true
+}
+
+// renew reads the revision first, since a renewal that timed out may have counted.
+func (l *Lease) renew(ctx context.Context) bool {
+	ctx, cancel := context.WithTimeout(ctx, leaseRenewal)
+	defer cancel()
+	entry, err := l.bucket.Get(ctx, leaseKey)
+	if err != nil || string(entry.Value()) != l.holder {
+		return false
+	}
+	revision, err := l.bucket.Update(ctx, leaseKey, []byte(l.holder), entry.Revision())
+	if err == nil {
+		l.revision = revision
+	}
+	return err == nil
+}
