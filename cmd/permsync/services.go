@@ -1,0 +1,16 @@
+package main
+
+import (
+	"slices"
+
+	"github.com/permsync/permsync/pkg/service"
+)
+
+// services lists every service in the order of starting: audit, notifier, the
+// ingesters, the appliers, reconciler, breakglass, webhooks, console. They stop
+// in reverse, so that each can finish its work with the help of those before it.
+var services = []service.Definition{}
+
+func servicesNamed(names ...string) []service.Definition {
+	return slices.DeleteFunc(slices.Clone(services), func(d service.Definition) bool { return !slices.Contains(names, d.Name) })
+}
