@@ -69,12 +69,9 @@ func (v view) append(b []byte, o *object) []byte {
 		names = defaultProperties[o.kind]
 	}
 	for _, name := range names {
-		start := len(b)
-		b = append(appendString(b, name), ':')
-		if value := v.appendValue(b, o, name); value != nil {
-			b = append(value, ',')
-		} else {
-			b = b[:start]
+		if longer := v.appendValue(append(appendString(b, name), ':'), o, name); longer != nil {
+			b = longer
+			b = append(b, ',')
 		}
 	}
 	if b[len(b)-1] == ',' {
