@@ -89,7 +89,8 @@ func (t *Tap) Wrap(next http.Handler) http.Handler {
 		body, err := readBody(w, r)
 		entry, latency := t.begin(r, body)
 		defer t.end()
-		w = &loggingWriter{ResponseWriter: w, tap: t, entry: entry}
+		logged := &loggingWriter{ResponseWriter: w, tap: t, entry: entry}
+		w = logged
 		if err != nil {
 			http.Error(w, "the request body is too large or incomplete", http.StatusRequestEntityTooLarge)
 			return
@@ -101,9 +102,12 @@ func (t *Tap) Wrap(next http.Handler) http.Handler {
 		rewind(r, body)
 		if fault != nil {
 			fault.serve(w, r, next)
-			return
+		} else {
+			next.ServeHTTP(w, r)
 		}
-		next.ServeHTTP(w, r)
+		if !logged.started && r.Context().Err() == nil {
+			w.WriteHeader(http.StatusOK) // as net/http would, but logged
+		}
 	})
 }
 

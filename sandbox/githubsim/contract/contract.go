@@ -153,6 +153,9 @@ var load = sync.OnceValues(func() (*description, error) {
 	if err != nil {
 		return nil, err
 	}
+	// An installation's account is a user or an enterprise; this rendering of the description demands both at once.
+	account := document.Components.Schemas["installation"].Value.Properties["account"].Value
+	account.AnyOf, account.AllOf = account.AllOf, nil
 	d := &description{mux: http.NewServeMux(), operations: map[string]*openapi3.Operation{}}
 	for path, item := range document.Paths.Map() {
 		for method, operation := range item.Operations() {
