@@ -22,6 +22,17 @@ const (
 	ActionCheck Action = "check"
 )
 
+// ActionFor names the step from one role to another.
+func ActionFor(from, to Role) Action {
+	switch None {
+	case from:
+		return ActionGrant
+	case to:
+		return ActionRevoke
+	}
+	return ActionChange
+}
+
 // Command asks an applier for one change. It is safe to repeat and to drop:
 // nothing is written unless the account holds From and the reconciler, asked
 // at the last moment, still wants it.

@@ -4,6 +4,7 @@
 package ledger
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/permsync/permsync/pkg/access"
@@ -56,6 +57,12 @@ func (g Grant) Until() time.Time {
 	return g.Activation.End
 }
 
+// CompareGrants orders grants for reading.
+func CompareGrants(a, b Grant) int {
+	return cmp.Or(cmp.Compare(a.Target, b.Target), cmp.Compare(a.Resource, b.Resource),
+		cmp.Compare(a.Login, b.Login), cmp.Compare(a.AccountID, b.AccountID))
+}
+
 // Pin ties a person to an account. It outlives their grants, and moves only
 // when the text that named the account changes.
 type Pin struct {
@@ -92,6 +99,8 @@ type Intent struct {
 	Effect []Op `json:"effect,omitempty"`
 	// Deadline is when the write can no longer land.
 	Deadline time.Time `json:"deadline"`
+	// Repeated means that an earlier attempt may land even if this one is refused.
+	Repeated bool `json:"repeated,omitempty"`
 }
 
 // FactKind says what a fact's scope, key and value mean.

@@ -88,6 +88,17 @@ func (c Change) Event() events.Change {
 	}
 }
 
+// ChangeOf returns the line of a plan that the trail's record stands for.
+func ChangeOf(c events.Change) Change {
+	return Change{
+		Action: access.Action(c.Action), Target: c.Target, Resource: access.Resource(c.Resource),
+		Account: c.Account, AccountID: access.AccountID(c.AccountID), From: access.Role(c.From), To: access.Role(c.To),
+		Rule: c.Rule, Person: access.PersonID(c.Person), Reason: c.Reason,
+		Source: c.Source, PersonName: c.PersonName, PersonEmail: c.PersonEmail,
+		Elevation: c.Elevation, Invitation: c.Invitation, Activation: c.Activation,
+	}
+}
+
 var actions = []access.Action{access.ActionCreate, access.ActionGrant, access.ActionChange, access.ActionRevoke}
 
 // ByPlace orders changes for reading.

@@ -209,16 +209,10 @@ func (s *seating) check(grant ledger.Grant, seat access.Seat) {
 }
 
 func (s *seating) change(seat access.Seat, to access.Role) Change {
-	change := Change{
-		Action: access.ActionChange, Target: s.Target.Name, Resource: s.shownAs(), Elevation: s.elevating(),
+	return Change{
+		Action: access.ActionFor(seat.Role, to), Target: s.Target.Name, Resource: s.shownAs(), Elevation: s.elevating(),
 		Account: seat.Login, AccountID: seat.ID, From: seat.Role, To: to,
 	}
-	if seat.Role == access.None {
-		change.Action = access.ActionGrant
-	} else if to == access.None {
-		change.Action = access.ActionRevoke
-	}
-	return change
 }
 
 func (s *seating) shownAs() access.Resource {
