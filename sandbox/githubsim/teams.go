@@ -20,7 +20,8 @@ type Team struct {
 	Parent      string // a slug
 	Secret      bool
 	Enterprise  bool // read-only, and brings its members into the organization
-	IdPSynced   bool // membership writes give 403, and nothing in the team says so
+	// IdPSynced makes membership writes give 403, and nothing in the team says so.
+	IdPSynced bool //nolint:revive // IdP is an identity provider, not an ID
 }
 
 type team struct {
