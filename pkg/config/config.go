@@ -38,6 +38,9 @@ type Config struct {
 	Audit      Audit              `yaml:"audit"`                                       // How the audit trail is signed, kept and forwarded.
 	Console    Console            `yaml:"console"`                                     // Who may use the web console and the API.
 
+	SecretStores SecretStores `yaml:"secret_stores"` // Where `aws-sm:`, `azure-kv:` and `vault:` references lead.
+	Breakglass   *Breakglass  `yaml:"breakglass"`    // Keycloak tenants that nobody can be locked out of.
+
 	warnings []Problem
 }
 
@@ -57,4 +60,5 @@ func (c *Config) finish(at place) {
 	c.checkNames(at)
 	c.checkRules(at)
 	c.checkAccounts(at)
+	c.checkBreakglassStore(at)
 }

@@ -57,7 +57,7 @@ func (r Ref) Validate() error {
 		return require(madeOf(name, "-") && len(name) <= 127, "azure-kv: takes a secret's name (up to 127 letters, digits and -), as in azure-kv:github-token")
 	case SchemeVault:
 		path, field, _ := strings.Cut(name, "#")
-		return require(isCleanPath(path) && field != "", "vault: takes a path below the mount and a field, as in vault:permsync/github#token")
+		return require(isCleanPath(path) && field != "", "vault: takes a path and a field, as in vault:permsync/github#token")
 	}
 	return errors.New("must say where the secret is kept, not hold the secret itself: use env:NAME, file:PATH, aws-sm:NAME, azure-kv:NAME or vault:PATH#FIELD")
 }

@@ -30,6 +30,7 @@ type Options struct {
 type Store struct {
 	session *session
 	kv      *api.KVv2
+	mount   string
 }
 
 // New makes no request.
@@ -44,12 +45,12 @@ func New(o Options) (*Store, error) {
 	if o.Namespace != "" {
 		client.SetNamespace(o.Namespace)
 	}
-	return &Store{session: &session{client: client, login: o.Login}, kv: client.KVv2(o.Mount)}, nil
+	return &Store{session: &session{client: client, login: o.Login}, kv: client.KVv2(o.Mount), mount: o.Mount}, nil
 }
 
 // Create implements secrets.Store.
 func (s *Store) Create(ctx context.Context, name string, value secrets.Secret) error {
-	path, field := split(name)
+	path, field := s.split(name)
 	fields, version, err := s.read(ctx, path)
 	switch {
 	case err != nil:
@@ -62,7 +63,7 @@ func (s *Store) Create(ctx context.Context, name string, value secrets.Secret) e
 
 // Get implements secrets.Store. A field that is not a string is returned as JSON.
 func (s *Store) Get(ctx context.Context, name string) (secrets.Secret, error) {
-	path, field := split(name)
+	path, field := s.split(name)
 	fields, _, err := s.read(ctx, path)
 	switch {
 	case err != nil:
@@ -81,7 +82,7 @@ func (s *Store) Get(ctx context.Context, name string) (secrets.Secret, error) {
 
 // Rotate implements secrets.Store, and keeps the path's other fields.
 func (s *Store) Rotate(ctx context.Context, name string, value secrets.Secret) error {
-	path, field := split(name)
+	path, field := s.split(name)
 	fields, version, err := s.read(ctx, path)
 	switch {
 	case err != nil:
@@ -95,7 +96,7 @@ func (s *Store) Rotate(ctx context.Context, name string, value secrets.Secret) e
 
 // Delete implements secrets.Store. It soft-deletes the path's latest version.
 func (s *Store) Delete(ctx context.Context, name string) error {
-	path, _ := split(name)
+	path, _ := s.split(name)
 	return s.session.do(ctx, func() error { return s.kv.Delete(ctx, path) })
 }
 
@@ -126,10 +127,14 @@ func (s *Store) write(ctx context.Context, path string, fields map[string]any, r
 	})
 }
 
-func split(name string) (path, field string) {
+// split also takes a path as Vault's command line or API spells it: after MOUNT/ or MOUNT/data/.
+func (s *Store) split(name string) (path, field string) {
 	path, field, found := strings.Cut(name, "#")
 	if !found {
 		field = defaultField
+	}
+	if below, ok := strings.CutPrefix(path, s.mount+"/"); ok {
+		path = strings.TrimPrefix(below, "data/")
 	}
 	return path, field
 }
