@@ -6,11 +6,12 @@ import (
 	"strings"
 )
 
-// Accounts says how one source's people are found on one target.
+// Accounts says how one source's people are found on one target. Read the
+// values of Links with [LinkedAccount].
 type Accounts struct {
 	From  string            `yaml:"from"`  // The attribute that identifies a person. Entra ID: any user attribute. Zitadel: `id`, `username`, `email` or `metadata.KEY`. GitHub: `id` or `login`.
 	Match string            `yaml:"match"` // What it must equal. GitHub: `login`, `id` or `saml`. GitLab: `username`, `id`, `email` or `sso:PROVIDER`.
-	Links map[string]string `yaml:"links"` // Exceptions, from a person's id, username or mail address to an account's login or id.
+	Links map[string]string `yaml:"links"` // Exceptions, from a person's id, username or mail address to an account's login, or to `id:NUMBER`.
 }
 
 // The values of match, but for sso:PROVIDER.
@@ -118,17 +119,6 @@ func (a *Accounts) checkMatch(at place, target TargetType) {
 		at.checkSegment(provider, "the name of a GitLab sign-in provider; write it like sso:openid_connect")
 	case target == GitLab:
 		a.Match = at.oneOf(a.Match, "a way to find a GitLab account", MatchUsername, MatchID, MatchEmail, "sso:PROVIDER")
-	}
-}
-
-func (a *Accounts) checkLinks(at place) {
-	seen := map[string]string{}
-	for _, person := range sortedKeys(a.Links) {
-		if other, ok := seen[strings.ToLower(person)]; ok {
-			at.key(person).errorf("is the same person as %s; keep one of them", quote(other))
-		}
-		seen[strings.ToLower(person)] = person
-		at.key(person).checkSegment(strings.TrimPrefix(a.Links[person], "@"), "a login or id; write the account's login alone")
 	}
 }
 

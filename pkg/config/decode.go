@@ -16,6 +16,14 @@ import (
 // finisher is a section with defaults or checks that tags cannot express.
 type finisher interface{ finish(at place) }
 
+// decodeFile fills the struct that into points to from a whole document.
+func decodeFile(root *yaml.Node, file string, into any) place {
+	at := newDocument(file)
+	at.doc.lines[at.path] = root.Line
+	at.decode(root, reflect.ValueOf(into).Elem(), "")
+	return at
+}
+
 // decode fills v from node, and reports whatever is wrong at p.
 func (p place) decode(node *yaml.Node, v reflect.Value, tag reflect.StructTag) {
 	node = resolve(node)
@@ -41,7 +49,7 @@ func (p place) decode(node *yaml.Node, v reflect.Value, tag reflect.StructTag) {
 
 func (p place) decodeMap(node *yaml.Node, v reflect.Value, tag reflect.StructTag) {
 	v.Set(reflect.MakeMap(v.Type()))
-	for _, e := range p.entries(node) {
+	for _, e := range p.entries(node, "NAME") {
 		item := reflect.New(v.Type().Elem()).Elem()
 		p.enter(e).decode(e.value, item, tag)
 		v.SetMapIndex(reflect.ValueOf(e.key).Convert(v.Type().Key()), item)
@@ -92,7 +100,7 @@ func (f field) belongsTo(sectionType string) bool {
 func (p place) decodeSection(node *yaml.Node, v reflect.Value) {
 	fields := fieldsOf(v.Type())
 	var unknown []entry
-	for _, e := range p.entries(node) {
+	for _, e := range p.entries(node, fields[0].key) {
 		if i := slices.IndexFunc(fields, func(f field) bool { return f.key == e.key }); i >= 0 {
 			p.enter(e).decode(e.value, v.FieldByIndex(fields[i].Index), fields[i].Tag)
 		} else {
@@ -141,10 +149,13 @@ func (p place) fillIn(v reflect.Value, tag reflect.StructTag) {
 
 func (p place) reportUnknownKey(e entry, keys []string) {
 	// "token:s3cret" is one key to YAML, and what follows the colon may be a secret.
-	if i := strings.IndexAny(e.key, ":= "); i > 0 && slices.Contains(keys, e.key[:i]) {
-		p.report(e.line, `%s needs a colon and a space before its value; write "%[1]s: value"`, e.key[:i])
-		p.doc.faulty[p.key(e.key[:i]).path] = true
-		return
+	if i := strings.IndexAny(e.key, ":="); i > 0 {
+		e.key = e.key[:i]
+		if slices.Contains(keys, e.key) {
+			p.report(e.line, `%s needs a colon and a space before its value; write "%[1]s: value"`, e.key)
+			p.doc.faulty[p.key(e.key).path] = true
+			return
+		}
 	}
 	p.report(e.line, "unknown key %s; %s", quote(e.key), suggest(e.key, keys))
 	if meant, ok := nearest(e.key, keys); ok && !p.has(meant) {
@@ -176,10 +187,10 @@ func (p place) enter(e entry) place {
 }
 
 // entries returns a mapping's keys as written, followed by those that "<<" merges in.
-func (p place) entries(node *yaml.Node) []entry {
+func (p place) entries(node *yaml.Node, sampleKey string) []entry {
 	if node.Kind != yaml.MappingNode {
 		if !isNull(node) {
-			p.errorf(`must hold keys and values, not %s; write "key: value" lines, indented below it`, describe(node))
+			p.errorf(`must hold keys and values, not %s; write lines like "%s: …"`, describe(node), sampleKey)
 		}
 		return nil
 	}
@@ -193,10 +204,10 @@ func (p place) entries(node *yaml.Node) []entry {
 			p.report(key.Line, "has %s where a key belongs; put quotes around text that starts with { or [", describe(key))
 		case key.Tag == "!!merge" && value.Kind == yaml.SequenceNode:
 			for _, item := range value.Content {
-				merged = append(merged, p.entries(resolve(item))...)
+				merged = append(merged, p.entries(resolve(item), sampleKey)...)
 			}
 		case key.Tag == "!!merge":
-			merged = append(merged, p.entries(value)...)
+			merged = append(merged, p.entries(value, sampleKey)...)
 		case seen[name] > 0:
 			p.report(key.Line, "key %s is already on line %d; keep one of them", quote(name), seen[name])
 		default:

@@ -8,10 +8,17 @@ import (
 	"github.com/permsync/permsync/pkg/filter"
 )
 
+// fieldFilter is what is written under one field.
+type fieldFilter struct {
+	Reject []pattern `yaml:"reject"` // Regular expressions that leave a member out.
+	Allow  []pattern `yaml:"allow"`  // Regular expressions that let a member in. They are tried after `reject`.
+	Order  int       `yaml:"order"`  // Fields are examined from the lowest order to the highest, and then as written.
+}
+
 // decodeFilters keeps the fields in the order written, which a map would lose.
 func (p place) decodeFilters(node *yaml.Node) filter.Set {
 	var set filter.Set
-	for _, e := range p.entries(node) {
+	for _, e := range p.entries(node, "login") {
 		at := p.enter(e)
 		if !filter.Known(e.key) {
 			p.report(e.line, "%s is not a field of a GitHub user; %s", quote(e.key), suggest(e.key, filter.KnownFields()))
@@ -19,11 +26,7 @@ func (p place) decodeFilters(node *yaml.Node) filter.Set {
 		if filter.Editable(e.key) {
 			at.warnf("members can edit their own %s, and so choose whether this filter matches them; do not rely on it to keep anyone out", e.key)
 		}
-		var written struct {
-			Order  int       `yaml:"order"`
-			Reject []pattern `yaml:"reject"`
-			Allow  []pattern `yaml:"allow"`
-		}
+		var written fieldFilter
 		at.decode(e.value, reflect.ValueOf(&written).Elem(), "")
 		set = append(set, filter.Filter{Field: e.key, Order: written.Order, Reject: texts(written.Reject), Allow: texts(written.Allow)})
 	}

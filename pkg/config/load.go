@@ -8,7 +8,6 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"reflect"
 	"slices"
 )
 
@@ -40,8 +39,8 @@ func Parse(data []byte, path string) (*Config, error) {
 	if failure != nil {
 		return nil, failure
 	}
-	c, at := &Config{Path: path}, newDocument(path)
-	at.decode(root, reflect.ValueOf(c).Elem(), "")
+	c := &Config{Path: path}
+	at := decodeFile(root, path, c)
 	c.warnings = byLine(at.doc.warnings)
 	inMappings := c.loadMappings(at)
 	if len(at.doc.problems) > 0 {

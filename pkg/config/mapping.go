@@ -4,7 +4,6 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
-	"reflect"
 
 	"github.com/permsync/permsync/pkg/access"
 )
@@ -85,8 +84,7 @@ func (m *Mapping) load(namedAt place) *Error {
 		return failure
 	}
 	var file mappingFile
-	at := newDocument(m.Path)
-	at.decode(root, reflect.ValueOf(&file).Elem(), "")
+	at := decodeFile(root, m.Path, &file)
 	if len(at.doc.problems) > 0 {
 		return &Error{Problems: byLine(at.doc.problems)}
 	}

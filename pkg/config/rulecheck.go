@@ -190,6 +190,9 @@ func (r *Rule) checkToGitLab(from, to place) {
 	if r.To.Role != access.None {
 		r.To.Role = to.key("role").gitLabRole(string(r.To.Role))
 	}
+	if r.To.Role == access.MinimalAccess && (r.To.Project != "" || strings.Contains(r.To.Group, "/")) {
+		to.key("role").errorf("minimal_access exists only on top-level groups; use guest or higher here")
+	}
 }
 
 func (p place) checkGitLabPath(path *string) {

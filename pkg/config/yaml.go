@@ -33,9 +33,8 @@ func parseYAML(data []byte, file string) (*yaml.Node, *Error) {
 		var doc yaml.Node
 		switch err := decoder.Decode(&doc); {
 		case errors.Is(err, io.EOF):
-			budget := maxValues
-			if line := overLimit(root, 0, &budget); line > 0 {
-				return nil, fileError(file, line, "the file expands to more than %d values or %d levels; use fewer aliases, and none inside its own anchor", maxValues, maxDepth)
+			if line := new(expansion).overLimit(root, 0); line > 0 {
+				return nil, fileError(file, line, "the file expands to more than 10 MB, %d values or %d levels; use fewer aliases, and none inside its own anchor", maxValues, maxDepth)
 			}
 			return root, nil
 		case err != nil:
@@ -49,13 +48,18 @@ func parseYAML(data []byte, file string) (*yaml.Node, *Error) {
 	}
 }
 
+// expansion measures a document as if its aliases were written out.
+type expansion struct{ values, bytes int }
+
 // overLimit returns the line at which the expanded tree passes a limit, or 0.
-func overLimit(node *yaml.Node, depth int, budget *int) int {
-	if *budget--; *budget < 0 || depth > maxDepth {
+func (e *expansion) overLimit(node *yaml.Node, depth int) int {
+	e.values++
+	e.bytes += len(resolve(node).Value)
+	if e.values > maxValues || e.bytes > maxFileSize || depth > maxDepth {
 		return node.Line
 	}
 	for _, child := range resolve(node).Content {
-		if line := overLimit(child, depth+1, budget); line > 0 {
+		if line := e.overLimit(child, depth+1); line > 0 {
 			if node.Kind == yaml.AliasNode {
 				return node.Line
 			}

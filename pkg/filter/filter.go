@@ -19,12 +19,13 @@ const MaxPatternLength = 4096
 // so that the order survives any transport.
 type Set []Filter
 
-// Filter holds the patterns for one field.
+// Filter holds the patterns for one field. Fields are examined by ascending
+// Order and then as written; within a field, Reject comes before Allow.
 type Filter struct {
-	Field  string   `json:"field" yaml:"-"`
-	Order  int      `json:"order,omitempty" yaml:"order"`   // Fields are examined from the lowest order to the highest, and then as written.
-	Reject []string `json:"reject,omitempty" yaml:"reject"` // Regular expressions that leave a user out.
-	Allow  []string `json:"allow,omitempty" yaml:"allow"`   // Regular expressions that let a user in. They are tried after `reject`.
+	Field  string   `json:"field"`
+	Order  int      `json:"order,omitempty"`
+	Reject []string `json:"reject,omitempty"`
+	Allow  []string `json:"allow,omitempty"`
 }
 
 // Fields returns the fields that the set examines, sorted.
