@@ -73,16 +73,17 @@ func suggest(word string, choices []string) string {
 	return "use " + list(choices, "or")
 }
 
+var noSeparators = strings.NewReplacer("_", "", "-", "", " ", "")
+
 // nearest finds the choice that word is most likely a slip for.
 func nearest(word string, choices []string) (string, bool) {
 	if len(word) > maxQuoted {
 		return "", false
 	}
-	plain := strings.NewReplacer("_", "", "-", "", " ", "")
-	word = plain.Replace(strings.ToLower(word))
+	word = noSeparators.Replace(strings.ToLower(word))
 	best, limit := "", min(2, len(word)/2)+len(word)/12
 	for _, choice := range choices {
-		if distance := levenshtein.ComputeDistance(word, plain.Replace(strings.ToLower(choice))); distance <= limit {
+		if distance := levenshtein.ComputeDistance(word, noSeparators.Replace(strings.ToLower(choice))); distance <= limit {
 			best, limit = choice, distance-1
 		}
 	}

@@ -29,6 +29,7 @@ func TestEachMistakeIsReportedOnceWithItsLineKeyAndFix(t *testing.T) {
 		"not a boolean":         {"notify: {insecure_http: maybe}", "1: notify.insecure_http: …true nor false"},
 		"curly quotes":          {"data_dir: “data”", "1: data_dir: is in curly quotes"},
 		"invisible character":   {"data_dir: da\u200bta", "1: data_dir: …invisible"},
+		"no-break space":        {"data_dir: my\u00a0data", `1: data_dir: "my\u00a0data" holds a no-break space`},
 		"tag":                   {"data_dir: !my data", "1: data_dir: starts with !"},
 		"escape in a path":      {`data_dir: "C:\temp"`, "1: data_dir: holds a line break or control character"},
 		"shared port":           {"listen: {console: ':1', metrics: ':1'}", "1: listen.metrics: …listen.console"},
@@ -97,6 +98,9 @@ func TestEachMistakeIsReportedOnceWithItsLineKeyAndFix(t *testing.T) {
 		"look-ahead":            {oneRule("source: hub, filters: {login: {allow: ['^(?!w)']}}", "target: hub, team: t", all), "8: rules[0].from.filters.login.allow[0]: pattern `^(?!w)`…look-around"},
 
 		"tab":            {"log:\n  level: info\n\tformat: text\n", "3: not valid YAML: a tab"},
+		"first tab":      {"log:\n\tlevel: info\n", "2: not valid YAML: a tab"},
+		"code fence":     {"```yaml\nmode: apply\n```\n", "1: not valid YAML: this is a Markdown code fence"},
+		"at sign":        {"mode: apply\ndata_dir: @x\n", "2: not valid YAML: a value starts with @"},
 		"short indent":   {"mode: apply\nlog:\n    level: info\n\n  format: text\n", "5: not valid YAML: this line does not fit"},
 		"long indent":    {"log:\n  level: info\n    format: text\n", "3: not valid YAML: a key is indented too far"},
 		"on line one":    {"mode: a: b\n", "1: not valid YAML"},

@@ -21,7 +21,8 @@ import (
 // maxValueLength bounds one value, in bytes.
 const maxValueLength = 4096
 
-const zeroWidth = "\u200b\u2060\ufeff"
+// invisible characters come with text copied from a page. Unnoticed, they would name another group or team.
+const invisible = "\u00a0\u202f\u200b\u2060\ufeff"
 
 func isScalar(t reflect.Type) bool {
 	switch t.Kind() {
@@ -53,8 +54,8 @@ func (p place) decodeScalar(node *yaml.Node, v reflect.Value, tag reflect.Struct
 		p.errorf("is longer than %d bytes; shorten it", maxValueLength)
 	case strings.ContainsFunc(text, unicode.IsControl):
 		p.errorf(`holds a line break or control character; write it on one line, and use single quotes around a \`)
-	case strings.ContainsAny(text, zeroWidth):
-		p.errorf("%s holds an invisible character; type it again", quote(text))
+	case strings.ContainsAny(text, invisible):
+		p.errorf("%s holds a no-break space or an invisible character; type it again, or give an id or slug instead", quote(text))
 	case hasCurlyQuotes(text):
 		p.errorf("is in curly quotes, which YAML takes as part of the text; use straight ones")
 	default:

@@ -12,7 +12,8 @@ import (
 // syntaxAdvice puts the YAML library's messages in a user's terms. The first match counts.
 var syntaxAdvice = []struct{ message, advice string }{
 	{"tab character", "a tab is used to indent; use spaces"},
-	{"cannot start any token", "a line is indented with a tab, or a value starts with @, ` or %; indent with spaces, and put such a value in quotes"},
+	{"cannot start any token", "a value starts with @, ` or %; put it in quotes"},
+	{"code fence", "this is a Markdown code fence; remove the lines that start with ```"},
 	{"escape", `a backslash in double quotes starts an escape; use single quotes, like '\d' or 'C:\data'`},
 	{"hexdecimal", `a backslash in double quotes starts an escape; use single quotes, like 'C:\Users'`},
 	{"unexpected end of stream", "a quote is opened and never closed; close it"},
@@ -36,12 +37,27 @@ func syntaxError(err error, text, file string) *Error {
 	case strings.Contains(cause, "expected ','"), strings.Contains(cause, "expected node content"):
 		line = min(line+1, strings.Count(strings.TrimSuffix(text, "\n"), "\n")+1) // counted from zero
 	}
+	switch start := strings.TrimLeft(lineOf(text, line), " "); {
+	case strings.HasPrefix(start, "\t"):
+		cause = "tab character"
+	case strings.HasPrefix(start, "```"):
+		cause = "code fence"
+	}
 	for _, known := range syntaxAdvice {
 		if strings.Contains(cause, known.message) {
 			return fileError(file, line, "not valid YAML: %s", known.advice)
 		}
 	}
 	return fileError(file, line, "not valid YAML: %s; check the indentation, quotes and brackets", cause)
+}
+
+func lineOf(text string, number int) string {
+	for line := range strings.Lines(text) {
+		if number--; number == 0 {
+			return line
+		}
+	}
+	return ""
 }
 
 func splitMessage(err error) (line int, cause string) {
