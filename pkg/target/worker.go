@@ -33,7 +33,7 @@ func newWorker(applier Applier, env *service.Env) *worker {
 }
 
 func (w *worker) run(ctx context.Context) {
-	// The stream is the reconciler's, which may start after us.
+	// The stream is in memory, and may be away while the server restarts.
 	feed := bus.Feed{Stream: bus.Commands, Subject: w.Endpoint.Commands(), Backlog: true}
 	for bus.Follow(ctx, w.env.Bus, feed, w.replaceQueue) != nil {
 		if !w.pause(ctx, time.Second) {
