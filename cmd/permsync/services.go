@@ -4,12 +4,15 @@ import (
 	"slices"
 
 	"github.com/permsync/permsync/pkg/service"
+	"github.com/permsync/permsync/services/appliergithub"
 )
 
 // services lists every service in the order of starting: audit, notifier, the
 // ingesters, the appliers, reconciler, breakglass, webhooks, console. They stop
 // in reverse, so that each can finish its work with the help of those before it.
-var services = []service.Definition{}
+var services = []service.Definition{
+	appliergithub.Service,
+}
 
 func servicesNamed(names ...string) []service.Definition {
 	return slices.DeleteFunc(slices.Clone(services), func(d service.Definition) bool { return !slices.Contains(names, d.Name) })
