@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// Accounts says how one source's people are found on one target. Read the
-// values of Links with [LinkedAccount].
+// Accounts says how one source's people are found on one target. Once loaded,
+// a value of Links is an id if it is all digits, and else a login less any @.
 type Accounts struct {
 	From  string            `yaml:"from"`  // The attribute that identifies a person. Entra ID: any user attribute. Zitadel: `id`, `username`, `email` or `metadata.KEY`. GitHub: `id` or `login`.
 	Match string            `yaml:"match"` // What it must equal. GitHub: `login`, `id` or `saml`. GitLab: `username`, `id`, `email` or `sso:PROVIDER`.

@@ -5,15 +5,6 @@ import (
 	"strings"
 )
 
-// LinkedAccount returns the account that a loaded value of Accounts.Links
-// names: by login, or else by id.
-func LinkedAccount(link string) (login string, id int64) {
-	if id, ok := accountID(link); ok {
-		return "", id
-	}
-	return strings.TrimPrefix(link, "@"), 0
-}
-
 func accountID(text string) (int64, bool) {
 	id, err := strconv.ParseUint(text, 10, 63)
 	return int64(id), err == nil

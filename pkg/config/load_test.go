@@ -181,17 +181,16 @@ func TestFiltersKeepTheirOrderAndTheirText(t *testing.T) {
 
 func TestALinkOfDigitsNamesOneAccountOnly(t *testing.T) {
 	for _, tc := range []struct {
-		match, link, login string
-		id                 int64
-		warnings           int
+		match, link, want string
+		warnings          int
 	}{
-		{"login", "ada", "ada", 0, 0}, {"id", `"@ada"`, "ada", 0, 0},
-		{"login", "id:583", "", 583, 0}, {"id", "583", "", 583, 0}, {"id", `"@007"`, "007", 0, 0},
-		{"login", "007", "007", 0, 1}, {"saml", "583", "", 583, 1},
+		{"login", "ada", "ada", 0}, {"id", `"@ada"`, "ada", 0},
+		{"login", "id:583", "583", 0}, {"id", "583", "583", 0}, {"id", `"@007"`, "@007", 0},
+		{"login", "007", "@007", 1}, {"saml", "583", "583", 1},
 	} {
-		c := mustParse(t, strings.Replace(systems, "match: login", "match: "+tc.match+", links: {u-1: "+tc.link+"}", 1))
-		login, id := LinkedAccount(c.Targets["hub"].Accounts["corp"].Links["u-1"])
-		equal(t, tc.link+" under "+tc.match, []any{login, id, len(c.Warnings())}, []any{tc.login, tc.id, tc.warnings})
+		c := mustParse(t, changed("match: login", "match: "+tc.match+", links: {u-1: "+tc.link+"}"))
+		got := c.Targets["hub"].Accounts["corp"].Links["u-1"]
+		equal(t, tc.link+" under "+tc.match, []any{got, len(c.Warnings())}, []any{tc.want, tc.warnings})
 	}
 }
 

@@ -79,6 +79,11 @@ func TestAFileOverTheLimitIsRefused(t *testing.T) {
 	}
 }
 
+func TestAFileOfCountlessValuesIsRefusedUnparsed(t *testing.T) {
+	_, err := Parse([]byte("rules: ["+strings.Repeat("a,", maxValues)), "permsync.yaml")
+	wantProblems(t, problemsIn(err), " holds more than 500000 values")
+}
+
 func TestAliasesCannotExpandWithoutLimit(t *testing.T) {
 	bomb := "a0: &a0 [x, x]\n"
 	for i := range 20 {

@@ -27,6 +27,10 @@ func parseYAML(data []byte, file string) (*yaml.Node, *Error) {
 	if failure != nil {
 		return nil, failure
 	}
+	// Parsing 10 MB of tiny values would take a gigabyte, so they are estimated first.
+	if strings.Count(text, ",")+strings.Count(text, "- ")+strings.Count(text, ": ") > maxValues {
+		return nil, fileError(file, 0, "holds more than %d values; check that it is the right file", maxValues)
+	}
 	text = indentation.ReplaceAllStringFunc(text, func(s string) string { return strings.ReplaceAll(s, "\u00a0", " ") })
 	root := nullNode
 	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
