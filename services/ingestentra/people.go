@@ -1,0 +1,122 @@
+package ingestentra
+
+import (
+	"cmp"
+	"encoding/json"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/permsync/permsync/pkg/access"
+)
+
+// people holds one Person for each user that a read meets, in however many groups.
+type people struct {
+	attributes []attribute
+	// fields is what to select of a member.
+	fields []string
+
+	mu   sync.Mutex
+	byID map[access.PersonID]*access.Person
+}
+
+func newPeople(attributes []string) *people {
+	p := &people{fields: slices.Clone(memberFields), byID: map[access.PersonID]*access.Person{}}
+	for _, name := range attributes {
+		a := attribute{name: name, path: strings.Split(strings.ReplaceAll(name, "/", "."), ".")}
+		p.attributes = append(p.attributes, a)
+		if !slices.ContainsFunc(p.fields, func(field string) bool { return strings.EqualFold(field, a.path[0]) }) {
+			p.fields = append(p.fields, a.path[0])
+		}
+	}
+	return p
+}
+
+// add returns the id as it is already stored, so that listings share its memory.
+func (p *people) add(m member, row json.RawMessage) access.PersonID {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	person := p.byID[access.PersonID(m.ID)]
+	if person == nil {
+		person = &access.Person{
+			ID: access.PersonID(m.ID), Name: m.Name, Username: m.UPN, Email: cmp.Or(m.Mail, m.UPN), Attributes: p.attributesOf(row),
+		}
+		p.byID[person.ID] = person
+	}
+	if string(m.Enabled) == "false" {
+		person.State = access.Disabled
+	}
+	return person.ID
+}
+
+func (p *people) attributesOf(row json.RawMessage) map[string]string {
+	var values map[string]string
+	for _, a := range p.attributes {
+		if value := a.valueIn(row); value != "" {
+			if values == nil {
+				values = map[string]string{}
+			}
+			values[a.name] = value
+		}
+	}
+	return values
+}
+
+// missSecurityAttribute reports whether a custom security attribute is wanted
+// that none of the users has.
+func (p *people) missSecurityAttribute(users []access.PersonID) bool {
+	return slices.ContainsFunc(p.attributes, func(a attribute) bool { return a.isSecurity() && !p.anyHas(users, a.name) })
+}
+
+func (p *people) anyHas(users []access.PersonID, attribute string) bool {
+	return slices.ContainsFunc(users, func(id access.PersonID) bool { return p.byID[id].Attributes[attribute] != "" })
+}
+
+// attribute is a property of a user, or a value inside one.
+type attribute struct {
+	name string
+	path []string
+}
+
+func (a attribute) isSecurity() bool { return strings.EqualFold(a.path[0], "customSecurityAttributes") }
+
+// valueIn returns "" unless the user has exactly one value.
+func (a attribute) valueIn(value json.RawMessage) string {
+	for depth, key := range a.path {
+		var object map[string]json.RawMessage
+		if json.Unmarshal(value, &object) != nil {
+			return ""
+		}
+		// Graph ignores letter case in the names of properties, but not in those
+		// of custom security attributes.
+		if value = object[key]; value == nil && (depth == 0 || !a.isSecurity()) {
+			value = anyCase(object, key)
+		}
+	}
+	return textOf(value)
+}
+
+func anyCase(object map[string]json.RawMessage, key string) json.RawMessage {
+	for name, value := range object {
+		if strings.EqualFold(name, key) {
+			return value
+		}
+	}
+	return nil
+}
+
+func textOf(value json.RawMessage) string {
+	var text string
+	if json.Unmarshal(value, &text) == nil {
+		return text
+	}
+	var number json.Number
+	if json.Unmarshal(value, &number) == nil {
+		return number.String()
+	}
+	var list []json.RawMessage
+	if json.Unmarshal(value, &list) == nil && len(list) == 1 {
+		return textOf(list[0])
+	}
+	return ""
+}
