@@ -5,12 +5,14 @@ import (
 
 	"github.com/permsync/permsync/pkg/service"
 	"github.com/permsync/permsync/services/appliergithub"
+	"github.com/permsync/permsync/services/ingestentra"
 )
 
 // services lists every service in the order of starting: audit, notifier, the
 // ingesters, the appliers, reconciler, breakglass, webhooks, console. They stop
 // in reverse, so that each can finish its work with the help of those before it.
 var services = []service.Definition{
+	ingestentra.Service,
 	appliergithub.Service,
 }
 
