@@ -91,7 +91,7 @@ func (c *Conn) pingInterval() time.Duration {
 	if c.external {
 		return 1500 * time.Millisecond
 	}
-	return time.Minute
+	return 30 * time.Second // the most that a consumer's heartbeat may be
 }
 
 func (c *Conn) onReconnect(*nats.Conn) {

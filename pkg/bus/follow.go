@@ -23,8 +23,10 @@ type Feed struct {
 // Delivery is an event with its data decoded.
 type Delivery[T any] struct {
 	Subject string
-	Event   events.Event
-	Data    T
+	// Sequence is the message's place in the stream.
+	Sequence uint64
+	Event    events.Event
+	Data     T
 }
 
 // Follow hands each event of the feed to handle, in order and one at a time,
@@ -49,6 +51,9 @@ func Follow[T any](ctx context.Context, c *Conn, feed Feed, handle func(Delivery
 	}
 	consuming, err := consumer.Consume(func(msg jetstream.Msg) {
 		delivery := Delivery[T]{Subject: msg.Subject()}
+		if metadata, err := msg.Metadata(); err == nil {
+			delivery.Sequence = metadata.Sequence.Stream
+		}
 		err := json.Unmarshal(msg.Data(), &delivery.Event)
 		if err == nil {
 			delivery.Data, err = events.DataOf[T](delivery.Event)
