@@ -34,12 +34,27 @@ Exit status: 0 done, 1 a read or write failed, 2 bad usage or configuration,
 	root.PersistentFlags().StringVarP(&a.configFlag, "config", "c", "", "config `file` (default $PERMSYNC_CONFIG, else permsync.yaml)")
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print the result as JSON")
 
+	a.addModes(root)
+
 	cobra.EnableCommandSorting = false
 	addGroup(root, "Getting started:",
+		a.checkCommand(),
+		a.doctorCommand(),
 		a.versionCommand(),
 	)
-	addGroup(root, "Syncing:")
-	addGroup(root, "Records and recovery:")
+	addGroup(root, "Syncing:",
+		a.planCommand(),
+		a.applyCommand(),
+		a.runCommand(),
+		a.statusCommand(),
+		a.healthCommand(),
+		a.explainCommand(),
+		a.approveCommand(),
+		a.teamSyncCommand(),
+	)
+	addGroup(root, "Records and recovery:",
+		a.ledgerCommand(),
+	)
 	addGroup(root, "Directories and tenants:")
 	return root
 }

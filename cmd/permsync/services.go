@@ -6,6 +6,7 @@ import (
 	"github.com/permsync/permsync/pkg/service"
 	"github.com/permsync/permsync/services/appliergithub"
 	"github.com/permsync/permsync/services/ingestentra"
+	"github.com/permsync/permsync/services/reconciler"
 )
 
 // services lists every service in the order of starting: audit, notifier, the
@@ -14,6 +15,7 @@ import (
 var services = []service.Definition{
 	ingestentra.Service,
 	appliergithub.Service,
+	reconciler.Service,
 }
 
 func servicesNamed(names ...string) []service.Definition {

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/permsync/permsync/pkg/access"
-	"github.com/permsync/permsync/pkg/config"
 	"github.com/permsync/permsync/pkg/events"
 	"github.com/permsync/permsync/pkg/ledger"
 	"github.com/permsync/permsync/pkg/plan"
@@ -22,9 +21,6 @@ const (
 	overdueAfter = 30 * time.Second
 	// happenedFor is how long an alert about a single happening keeps firing.
 	happenedFor = 10 * time.Minute
-
-	// Reporter names the reconciler's alerts.
-	Reporter = "sync"
 )
 
 // watch is what has been told to operators, and what is yet to be.
@@ -51,7 +47,7 @@ func (r *reconciler) report() {
 	r.setGauges()
 	alerts := r.alerts()
 	if digest := access.DigestOf(alerts); digest != r.watch.reported {
-		if err := r.Bus.ReportAlerts(r.life, protocol.Reconciler, Reporter, alerts); err != nil {
+		if err := r.Bus.ReportAlerts(r.life, protocol.Reconciler, "sync", alerts); err != nil {
 			r.Log.Warn("alerts could not be reported", "error", err)
 			return
 		}
@@ -97,7 +93,6 @@ func (r *reconciler) alerts() []events.Alert {
 			Name: "LedgerUnavailable", Severity: events.Critical, Summary: "Nothing is being changed: " + r.book.faultText(),
 		})
 	}
-	alerts = append(alerts, MappingAlerts(r.Config)...)
 	for _, o := range r.origins() {
 		alert, failing := r.readAlert(o)
 		if failing && !slices.Contains(alerts, alert) {
@@ -110,20 +105,8 @@ func (r *reconciler) alerts() []events.Alert {
 	return alerts
 }
 
-// MappingAlerts reports the rules whose mapping file is invalid.
-func MappingAlerts(cfg *config.Config) (alerts []events.Alert) {
-	for _, rule := range cfg.Rules {
-		if rule.Mapping != nil && rule.Mapping.Err != nil {
-			alerts = append(alerts, events.Alert{
-				Name: "InvalidMapping", Subject: rule.Name, Tenant: rule.Tenant, Severity: events.Critical,
-				Summary: fmt.Sprintf("Rule %s is stopped, since its mapping is invalid: %v", rule.Name, rule.Mapping.Err),
-			})
-		}
-	}
-	return alerts
-}
-
 func (r *reconciler) readAlert(o *origin) (events.Alert, bool) {
+	// An invalid mapping has an alert of its own, from whoever loaded it.
 	problems := slices.DeleteFunc(r.readProblems(o), func(problem plan.Problem) bool { return strings.HasPrefix(problem.Message, invalidMapping) })
 	if len(problems) == 0 {
 		return events.Alert{}, false

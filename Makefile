@@ -1,0 +1,29 @@
+# RACE=1 runs the tests, and the binary that they drive, under the race detector.
+# RUN=pattern picks tests or benchmarks by name.
+TEST_FLAGS := $(if $(RACE),-race) $(if $(RUN),-run '$(RUN)')
+LINTER := bin/golangci-lint
+
+.PHONY: build demo test test-real bench lint
+
+build:
+	go build -o bin/permsync ./cmd/permsync
+
+demo: build
+	@bin/permsync demo
+
+test:
+	go test $(TEST_FLAGS) -timeout 20m ./... ./e2e/...
+
+# Tests against real servers. They install what they need, and fail where they would skip.
+test-real:
+	go test -tags real -v -count 1 -p 1 -timeout 40m $(if $(RUN),-run '$(RUN)') ./e2e/real/...
+
+bench:
+	go test -tags bench -count 1 -timeout 60m -run '^$$' -bench '$(or $(RUN),.)' -benchtime 1x ./e2e/bench
+
+lint: $(LINTER)
+	go vet -tags real,bench ./... ./e2e/...
+	$(LINTER) run ./... ./e2e/...
+
+$(LINTER): tools/lint/go.mod tools/lint/go.sum
+	GOWORK=off go build -C tools/lint -o ../../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
