@@ -6,16 +6,20 @@ import (
 	"github.com/permsync/permsync/pkg/service"
 	"github.com/permsync/permsync/services/appliergithub"
 	"github.com/permsync/permsync/services/ingestentra"
+	"github.com/permsync/permsync/services/notifier"
 	"github.com/permsync/permsync/services/reconciler"
+	"github.com/permsync/permsync/services/webhooks"
 )
 
 // services lists every service in the order of starting: audit, notifier, the
 // ingesters, the appliers, reconciler, breakglass, webhooks, console. They stop
 // in reverse, so that each can finish its work with the help of those before it.
 var services = []service.Definition{
+	notifier.Service,
 	ingestentra.Service,
 	appliergithub.Service,
 	reconciler.Service,
+	webhooks.Service,
 }
 
 func servicesNamed(names ...string) []service.Definition {

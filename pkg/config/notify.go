@@ -8,12 +8,14 @@ import (
 
 // Notify says who is told what, and through which channels.
 type Notify struct {
-	Users        bool        `yaml:"users"`         // Mail people when they become an owner and when that ends.
-	Operators    []string    `yaml:"operators"`     // The addresses that get alerts.
-	EmailURL     secrets.Ref `yaml:"email_url"`     // An `smtp://` or `smtps://` URL, or an HTTP relay that takes `{recipient, subject, body}`.
-	From         string      `yaml:"from"`          // The sender of mail that goes by SMTP.
-	Alertmanager []string    `yaml:"alertmanager"`  // Alertmanager servers; each gets every alert.
-	InsecureHTTP bool        `yaml:"insecure_http"` // Allow plain `http://` to a host other than loopback.
+	Users           bool        `yaml:"users"`            // Mail people when they become an owner and when that ends.
+	Operators       []string    `yaml:"operators"`        // The addresses that get alerts.
+	EmailURL        secrets.Ref `yaml:"email_url"`        // An `smtp://` or `smtps://` URL, or an HTTP relay that takes `{recipient, subject, body}`.
+	EmailTLS        *TLS        `yaml:"email_tls"`        // A private authority or a client certificate for the mail server or relay.
+	From            string      `yaml:"from"`             // The sender of mail that goes by SMTP. Default: the user in `email_url` if that is an address, else `permsync@HOSTNAME`.
+	Alertmanager    []string    `yaml:"alertmanager"`     // Alertmanager servers; each gets every alert.
+	AlertmanagerTLS *TLS        `yaml:"alertmanager_tls"` // A private authority or a client certificate for them.
+	InsecureHTTP    bool        `yaml:"insecure_http"`    // Allow plain `http://` to a host other than loopback.
 }
 
 func (n *Notify) finish(at place) {
