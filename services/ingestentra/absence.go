@@ -5,10 +5,9 @@ import (
 	"errors"
 	"fmt"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/permsync/permsync/pkg/access"
 	"github.com/permsync/permsync/pkg/apiclient"
+	"github.com/permsync/permsync/pkg/source"
 	"github.com/permsync/permsync/services/ingestentra/internal/graph"
 )
 
@@ -24,29 +23,9 @@ func (r *reader) ConfirmAbsence(ctx context.Context, query access.AbsenceQuery) 
 	case g.hidesMembers():
 		return access.Absence{Doubt: fmt.Sprintf("group %s hides its members, so nobody can be shown to have left it", query.Group)}, nil
 	}
-	doubts := make([]error, len(query.People))
-	checks, ctx := errgroup.WithContext(ctx)
-	checks.SetLimit(apiclient.MaxConcurrent)
-	for i, person := range query.People {
-		checks.Go(func() error {
-			if doubts[i] = r.checkAbsent(ctx, query.Group, person); graph.Fatal(doubts[i]) {
-				return doubts[i]
-			}
-			return nil
-		})
-	}
-	if err := checks.Wait(); err != nil {
-		return access.Absence{}, classed(err)
-	}
-	var absence access.Absence
-	for i, person := range query.People {
-		if doubts[i] == nil {
-			absence.Confirmed = append(absence.Confirmed, person)
-		} else if absence.Doubt == "" {
-			absence.Doubt = fmt.Sprintf("user %s: %v", person, doubts[i])
-		}
-	}
-	return absence, nil
+	return source.ConfirmEach(ctx, query.People, func(ctx context.Context, person access.PersonID) error {
+		return classed(r.checkAbsent(ctx, query.Group, person))
+	})
 }
 
 // checkAbsent returns nil if the person is not in the group, or no longer exists.

@@ -68,7 +68,7 @@ func (listed *members) add(row json.RawMessage, people *people) error {
 // checkCredible fails a list that a caller without permission would get too.
 func (r *reading) checkCredible(ctx context.Context, id access.GroupID, listed members) error {
 	if len(listed.users) > 0 {
-		if r.people.missSecurityAttribute(listed.users) && r.graph.Lacks(graph.SecurityAttributeRead) {
+		if r.people.missSecurityAttribute(listed.users) && r.graph.Lacks(ctx, graph.SecurityAttributeRead) {
 			return errSecurityAttributes
 		}
 		return nil

@@ -4,8 +4,6 @@ package ingestentra
 
 import (
 	"context"
-	"maps"
-	"slices"
 
 	"github.com/permsync/permsync/pkg/config"
 	"github.com/permsync/permsync/pkg/protocol"
@@ -17,22 +15,12 @@ import (
 // Service answers for every source of type entra.
 var Service = service.Definition{
 	Name:   protocol.IngestEntra,
-	Needed: func(cfg *config.Config) bool { return len(sourcesOf(cfg)) > 0 },
+	Needed: func(cfg *config.Config) bool { return len(cfg.SourcesOf(config.Entra)) > 0 },
 	Run:    run,
 }
 
-func sourcesOf(cfg *config.Config) []*config.Source {
-	var sources []*config.Source
-	for _, name := range slices.Sorted(maps.Keys(cfg.Sources)) {
-		if cfg.Sources[name].Type == config.Entra {
-			sources = append(sources, cfg.Sources[name])
-		}
-	}
-	return sources
-}
-
 func run(ctx context.Context, env *service.Env) error {
-	for _, src := range sourcesOf(env.Config) {
+	for _, src := range env.Config.SourcesOf(config.Entra) {
 		if err := env.RequireSecrets(ctx, src.ClientSecret, src.Certificate); err != nil {
 			return err
 		}

@@ -6,16 +6,6 @@ import (
 	"strings"
 )
 
-// The application permissions that permsync may need.
-const (
-	GroupMemberRead       = "GroupMember.Read.All"
-	GroupRead             = "Group.Read.All"
-	UserRead              = "User.Read.All"
-	PIMRead               = "PrivilegedAssignmentSchedule.Read.AzureADGroup"
-	HiddenMemberRead      = "Member.Read.Hidden"
-	SecurityAttributeRead = "CustomSecAttributeAssignment.Read.All"
-)
-
 // Feature is a part of permsync that needs calls of its own.
 type Feature string
 
@@ -103,12 +93,3 @@ var odataEscapes = strings.NewReplacer("+", "%20", "%2C", ",")
 
 // Literal quotes text for a filter.
 func Literal(text string) string { return "'" + strings.ReplaceAll(text, "'", "''") + "'" }
-
-// Grant says how to give the application permissions.
-func Grant(permissions ...string) string {
-	kind := " (application permission)"
-	if len(permissions) > 1 {
-		kind = " (application permissions)"
-	}
-	return "grant " + strings.Join(permissions, " and ") + kind + " with admin consent"
-}

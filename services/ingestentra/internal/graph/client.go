@@ -7,12 +7,13 @@ import (
 	"context"
 	"crypto/tls"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"net/url"
 	"strings"
+
+	"github.com/jonboulle/clockwork"
 
 	"github.com/permsync/permsync/pkg/apiclient"
 	"github.com/permsync/permsync/pkg/config"
@@ -26,19 +27,32 @@ const (
 
 // Client calls Graph as one source's application. It is safe for concurrent use.
 type Client struct {
-	base  string
-	http  *apiclient.Client
-	login *login
+	base   string
+	http   *apiclient.Client
+	login  *login
+	bearer *apiclient.Bearer
+	clock  clockwork.Clock
 }
 
 // New returns a client that has made no request yet. A nil trust uses the
 // system's certificate authorities.
 func New(env *service.Env, source *config.Source, trust *tls.Config) *Client {
-	l := newLogin(env, source, trust)
-	return &Client{base: source.GraphURL, login: l, http: apiclient.New(apiclient.Options{
-		Authorize: l.authorize, Unauthorized: l.forget, Clock: env.Clock, TLS: trust,
-	})}
+	c := &Client{base: source.GraphURL, clock: env.Clock}
+	c.login = &login{source: source, secrets: env.Secrets, http: apiclient.New(apiclient.Options{Clock: env.Clock, TLS: trust})}
+	c.bearer = apiclient.NewBearer(env.Clock, c.login.signIn)
+	c.http = apiclient.New(apiclient.Options{Authorize: c.bearer.Authorize, Unauthorized: c.bearer.Forget, Clock: env.Clock, TLS: trust})
+	return c
 }
+
+// SignIn makes sure of a token. Success proves nothing about permissions.
+func (c *Client) SignIn(ctx context.Context) error {
+	_, err := c.bearer.Token(ctx)
+	return err
+}
+
+// ForgetToken makes the next call sign in again. A token carries the
+// permissions of the moment at which it was issued.
+func (c *Client) ForgetToken() { c.bearer.Forget() }
 
 // Close drops idle connections.
 func (c *Client) Close() {
@@ -61,11 +75,11 @@ func (c *Client) do(ctx context.Context, r Request, body, answer any) error {
 	}
 	resp, err := c.http.Do(req)
 	if err != nil {
-		return withoutURL(err)
+		return apiclient.WithoutURL(err)
 	}
 	defer resp.Body.Close()
 	if resp.StatusCode >= http.StatusMultipleChoices {
-		return refusalOf(r.Call, resp, c.login.clock.Now())
+		return refusalOf(r.Call, resp, c.clock.Now())
 	}
 	if answer == nil {
 		return nil
@@ -94,15 +108,6 @@ func (c *Client) newRequest(ctx context.Context, r Request, body any) (*http.Req
 		req.Header.Set("Content-Type", "application/json")
 	}
 	return req, nil
-}
-
-// withoutURL keeps page tokens out of a message, so that the same fault reads
-// the same each time.
-func withoutURL(err error) error {
-	if failed, ok := errors.AsType[*url.Error](err); ok {
-		return failed.Err
-	}
-	return err
 }
 
 // Page is one page of a list. It may be empty and still have a next one.

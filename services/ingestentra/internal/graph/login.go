@@ -1,123 +1,135 @@
 package graph
 
 import (
+	"cmp"
 	"context"
-	"crypto/tls"
-	"encoding/base64"
-	"encoding/json"
-	"net/http"
-	"slices"
-	"strings"
-	"sync/atomic"
+	"errors"
+	"fmt"
+	"net/url"
+	"regexp"
 	"time"
 
-	"github.com/jonboulle/clockwork"
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore"
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore/cloud"
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore/policy"
+	"github.com/Azure/azure-sdk-for-go/sdk/azidentity"
+	"golang.org/x/oauth2"
+	"golang.org/x/oauth2/clientcredentials"
 
 	"github.com/permsync/permsync/pkg/apiclient"
 	"github.com/permsync/permsync/pkg/config"
 	"github.com/permsync/permsync/pkg/secrets"
-	"github.com/permsync/permsync/pkg/service"
 )
 
-const (
-	signInLimit = 45 * time.Second
-	renewEarly  = 5 * time.Minute
-)
-
-// login keeps an access token at hand.
+// login gets a source's tokens.
 type login struct {
 	source  *config.Source
 	secrets *secrets.Resolver
-	clock   clockwork.Clock
 	http    *apiclient.Client
-
-	current atomic.Pointer[token]
-	// turn lets one caller sign in while the others wait for its token.
-	turn chan struct{}
 }
 
-type token struct {
-	value   secrets.Secret
-	renewAt time.Time
-}
-
-func newLogin(env *service.Env, source *config.Source, trust *tls.Config) *login {
-	return &login{
-		source: source, secrets: env.Secrets, clock: env.Clock, turn: make(chan struct{}, 1),
-		http: apiclient.New(apiclient.Options{Clock: env.Clock, TLS: trust}),
-	}
-}
-
-func (l *login) authorize(req *http.Request) error {
-	value, err := l.token(req.Context())
-	req.Header.Set("Authorization", "Bearer "+value.Reveal())
-	return err
-}
-
-func (l *login) forget() { l.current.Store(nil) }
-
-func (l *login) token(ctx context.Context) (secrets.Secret, error) {
-	select {
-	case l.turn <- struct{}{}:
-		defer func() { <-l.turn }()
-	case <-ctx.Done():
-		return secrets.Secret{}, ctx.Err()
-	}
-	if t := l.current.Load(); t != nil && l.clock.Now().Before(t.renewAt) {
-		return t.value, nil
-	}
-	ctx, cancel := context.WithTimeout(apiclient.AsRead(ctx), signInLimit)
-	defer cancel()
-	value, expires, err := l.signIn(ctx)
+func (l *login) signIn(ctx context.Context) (string, time.Time, error) {
+	token, expires, err := l.fetchToken(ctx)
 	if err != nil {
-		return secrets.Secret{}, l.explain(err)
+		return "", expires, l.explain(err)
 	}
-	life := time.Until(expires)
-	t := &token{value: secrets.New(value), renewAt: l.clock.Now().Add(max(life-renewEarly, life/2))}
-	l.current.Store(t)
-	return t.value, nil
+	return token, expires, nil
 }
 
-// SignIn makes sure of a token. Success proves nothing about permissions.
-func (c *Client) SignIn(ctx context.Context) error {
-	_, err := c.login.token(ctx)
-	return err
+// fetchToken uses the one credential that the config names, and never probes for another.
+func (l *login) fetchToken(ctx context.Context) (token string, expires time.Time, err error) {
+	scopes := []string{l.source.GraphURL + "/.default"}
+	if l.source.ClientSecret != "" {
+		return l.signInWithSecret(ctx, scopes)
+	}
+	credential, err := l.azureCredential(ctx)
+	if err != nil {
+		return "", expires, err
+	}
+	issued, err := credential.GetToken(ctx, policy.TokenRequestOptions{Scopes: scopes})
+	return issued.Token, issued.ExpiresOn, err
 }
 
-// SignInAgain replaces the token, which carries the permissions of the moment
-// at which it was issued.
-func (c *Client) SignInAgain(ctx context.Context) error {
-	c.login.forget()
-	return c.SignIn(ctx)
+func (l *login) signInWithSecret(ctx context.Context, scopes []string) (string, time.Time, error) {
+	secret, err := l.secrets.Get(ctx, l.source.ClientSecret)
+	if err != nil {
+		return "", time.Time{}, err
+	}
+	flow := clientcredentials.Config{
+		ClientID: l.source.ClientID, ClientSecret: secret.Reveal(), Scopes: scopes, AuthStyle: oauth2.AuthStyleInParams,
+		TokenURL: l.source.LoginURL + "/" + url.PathEscape(l.source.TenantID) + "/oauth2/v2.0/token",
+	}
+	issued, err := flow.Token(context.WithValue(ctx, oauth2.HTTPClient, l.http.Client))
+	if err != nil {
+		return "", time.Time{}, err
+	}
+	return issued.AccessToken, issued.Expiry, nil
 }
 
-// broader lists the permissions that include another.
-var broader = map[string][]string{
-	GroupMemberRead: {GroupRead, "GroupMember.ReadWrite.All", "Group.ReadWrite.All", "Directory.Read.All", "Directory.ReadWrite.All"},
-	GroupRead:       {"Group.ReadWrite.All", "Directory.Read.All", "Directory.ReadWrite.All"},
-	UserRead:        {"User.ReadWrite.All", "Directory.Read.All", "Directory.ReadWrite.All"},
-
-	PIMRead:               {"PrivilegedAssignmentSchedule.ReadWrite.AzureADGroup"},
-	SecurityAttributeRead: {"CustomSecAttributeAssignment.ReadWrite.All"},
+// azureCredential is made anew for each token, so that it sees a rotated
+// certificate and does not answer from its cache with a token that was refused.
+func (l *login) azureCredential(ctx context.Context) (azcore.TokenCredential, error) {
+	options := azcore.ClientOptions{
+		Cloud:     cloud.Configuration{ActiveDirectoryAuthorityHost: l.source.LoginURL},
+		Transport: l.http,
+		Retry:     policy.RetryOptions{MaxRetries: -1},
+	}
+	switch l.source.Identity {
+	case config.WorkloadIdentity:
+		return azidentity.NewWorkloadIdentityCredential(&azidentity.WorkloadIdentityCredentialOptions{
+			ClientOptions: options, TenantID: l.source.TenantID, ClientID: l.source.ClientID, DisableInstanceDiscovery: true,
+		})
+	case config.ManagedIdentity:
+		var managed azidentity.ManagedIdentityCredentialOptions
+		if l.source.ClientID != "" {
+			managed.ID = azidentity.ClientID(l.source.ClientID)
+		}
+		return azidentity.NewManagedIdentityCredential(&managed)
+	}
+	pem, err := l.secrets.Get(ctx, l.source.Certificate)
+	if err != nil {
+		return nil, err
+	}
+	chain, key, err := azidentity.ParseCertificates([]byte(pem.Reveal()), nil)
+	if err != nil {
+		return nil, fmt.Errorf("%s must hold a certificate and its unencrypted RSA key, as PEM: %w", l.source.Certificate, err)
+	}
+	return azidentity.NewClientCertificateCredential(l.source.TenantID, l.source.ClientID, chain, key,
+		&azidentity.ClientCertificateCredentialOptions{ClientOptions: options, DisableInstanceDiscovery: true})
 }
 
-// Lacks reports whether the current token is known to be without a permission.
-// Microsoft does not promise that a token can be read, so false proves nothing.
-func (c *Client) Lacks(permission string) bool {
-	t := c.login.current.Load()
-	if t == nil {
-		return false
+var refusalText = regexp.MustCompile(`(AADSTS\d+): [^"\\\r\n]*`)
+
+var fixes = map[string]string{
+	"AADSTS7000215": "check client_secret: it takes the secret's value, not its id",
+	"AADSTS7000222": "create a new client secret for the application",
+	"AADSTS700016":  "check client_id and tenant_id",
+	"AADSTS90002":   "check tenant_id and login_url",
+	"AADSTS700027":  "upload the certificate to the application, and check that it has not expired",
+	"AADSTS70021":   "add a federated credential with this workload's issuer and subject to the application",
+	"AADSTS700213":  "add a federated credential with this workload's issuer and subject to the application",
+	"AADSTS70011":   "check that login_url and graph_url belong to the same cloud",
+}
+
+// explain turns a library's report, which may quote a whole HTTP exchange, into one line.
+func (l *login) explain(err error) *SignInError {
+	failed := &SignInError{cause: apiclient.WithoutURL(err)}
+	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
+		failed.Status = refusal.Response.StatusCode
+	} else if refusal, ok := errors.AsType[*azidentity.AuthenticationFailedError](err); ok && refusal.RawResponse != nil {
+		failed.Status = refusal.RawResponse.StatusCode
 	}
-	parts := strings.Split(t.value.Reveal(), ".")
-	if len(parts) != 3 {
-		return false
+	// The credential may have been rotated since it was read.
+	if ref := cmp.Or(l.source.ClientSecret, l.source.Certificate); ref != "" && CredentialRefused(failed) {
+		l.secrets.Forget(ref)
 	}
-	var claims struct{ Roles []string }
-	payload, err := base64.RawURLEncoding.DecodeString(parts[1])
-	if err != nil || json.Unmarshal(payload, &claims) != nil {
-		return false
+	switch match := refusalText.FindStringSubmatch(l.secrets.Redact(err.Error())); {
+	case match != nil:
+		failed.cause = fmt.Errorf("%s; %s", firstLine(match[0]), cmp.Or(fixes[match[1]], "check tenant_id, client_id and the credential"))
+	case failed.Status != 0 && l.source.Identity == config.ManagedIdentity:
+		failed.cause = fmt.Errorf("the managed identity service answered %d; assign an identity to this machine, and check client_id", failed.Status)
+	case failed.Status != 0:
+		failed.cause = fmt.Errorf("%s answered %d; check login_url, tenant_id, client_id and the credential", l.source.LoginURL, failed.Status)
 	}
-	return !slices.ContainsFunc(claims.Roles, func(role string) bool {
-		return role == permission || slices.Contains(broader[permission], role)
-	})
+	return failed
 }
