@@ -6,6 +6,7 @@ import (
 	"github.com/permsync/permsync/pkg/service"
 	"github.com/permsync/permsync/services/appliergithub"
 	"github.com/permsync/permsync/services/ingestentra"
+	"github.com/permsync/permsync/services/ingestzitadel"
 	"github.com/permsync/permsync/services/notifier"
 	"github.com/permsync/permsync/services/reconciler"
 	"github.com/permsync/permsync/services/webhooks"
@@ -17,6 +18,7 @@ import (
 var services = []service.Definition{
 	notifier.Service,
 	ingestentra.Service,
+	ingestzitadel.Service,
 	appliergithub.Service,
 	reconciler.Service,
 	webhooks.Service,
