@@ -23,6 +23,7 @@ func (a *app) ledgerCommand() *cobra.Command {
 		a.ledgerForgetCommand(),
 		a.ledgerAdoptCommand(),
 		a.ledgerImportCommand(),
+		a.ledgerRebuildCommand(),
 	)
 }
 

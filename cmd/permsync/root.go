@@ -55,6 +55,9 @@ Exit status: 0 done, 1 a read or write failed, 2 bad usage or configuration,
 	)
 	addGroup(root, "Records and recovery:",
 		a.ledgerCommand(),
+		a.auditCommand(),
+		a.backupCommand(),
+		a.restoreCommand(),
 	)
 	addGroup(root, "Directories and tenants:")
 	return root

@@ -5,6 +5,7 @@ import (
 
 	"github.com/permsync/permsync/pkg/service"
 	"github.com/permsync/permsync/services/appliergithub"
+	"github.com/permsync/permsync/services/audit"
 	"github.com/permsync/permsync/services/ingestentra"
 	"github.com/permsync/permsync/services/ingestzitadel"
 	"github.com/permsync/permsync/services/notifier"
@@ -16,6 +17,7 @@ import (
 // ingesters, the appliers, reconciler, breakglass, webhooks, console. They stop
 // in reverse, so that each can finish its work with the help of those before it.
 var services = []service.Definition{
+	audit.Service,
 	notifier.Service,
 	ingestentra.Service,
 	ingestzitadel.Service,

@@ -1,6 +1,8 @@
 package config
 
 import (
+	"crypto/ed25519"
+	"encoding/base64"
 	"regexp"
 	"time"
 
@@ -10,6 +12,7 @@ import (
 // Audit says how the trail is signed, kept and forwarded.
 type Audit struct {
 	SigningKey secrets.Ref   `yaml:"signing_key"`                        // The Ed25519 key that signs checkpoints. Made in `data_dir` if left out.
+	FormerKeys []string      `yaml:"former_keys"`                        // The public keys that signed the trail before `signing_key` was changed, in base64.
 	Retention  time.Duration `yaml:"retention" default:"2557d" min:"1d"` // How long events are kept. The default is seven years.
 	Kafka      *Kafka        `yaml:"kafka"`                              // Forward every event to Kafka.
 	Loki       *Loki         `yaml:"loki"`                               // Forward every event to Loki.
@@ -37,10 +40,22 @@ type Loki struct {
 	Username     string      `yaml:"username"`            // The user, for basic authentication.
 	Password     secrets.Ref `yaml:"password"`            // That user's password.
 	Token        secrets.Ref `yaml:"token"`               // A bearer token, instead of a user and password.
+	TLS          *TLS        `yaml:"tls"`                 // Authorities to trust, and a client certificate.
 	InsecureHTTP bool        `yaml:"insecure_http"`       // Allow plain `http://` to a host other than loopback.
 }
 
 var kafkaTopic = regexp.MustCompile(`^[A-Za-z0-9._-]{1,249}$`)
+
+// lokiTenant is what Loki allows in a tenant's name.
+var lokiTenant = regexp.MustCompile(`^[A-Za-z0-9!_.*'()-]{0,150}$`)
+
+func (a *Audit) finish(at place) {
+	for i, key := range a.FormerKeys {
+		if raw, err := base64.StdEncoding.DecodeString(key); err != nil || len(raw) != ed25519.PublicKeySize {
+			at.key("former_keys").index(i).errorf("is not a public key; give the 44 characters that `permsync audit key` printed")
+		}
+	}
+}
 
 func (k *Kafka) finish(at place) {
 	if len(k.Brokers) == 0 {
@@ -55,7 +70,10 @@ func (k *Kafka) finish(at place) {
 }
 
 func (l *Loki) finish(at place) {
-	at.key("url").checkURL(l.URL, l.InsecureHTTP)
+	at.key("url").checkBaseURL(&l.URL, l.InsecureHTTP)
+	if !lokiTenant.MatchString(l.Tenant) {
+		at.key("tenant").errorf("%s is not a Loki tenant; use up to 150 letters, digits, dots, - and _", quote(l.Tenant))
+	}
 	at.together("username", "password")
 	at.atMostOne("username", "token")
 }

@@ -22,6 +22,14 @@ var (
 	// VerifyTrail checks the whole trail against the given keys, or else the installation's.
 	VerifyTrail = bus.Question[[]trail.PublicKey, trail.Report]{Service: Audit, Name: "verify"}
 	ReplayTrail = bus.Question[Replay, Replayed]{Service: Audit, Name: "replay"}
+	// FlushTrail does no more than every question does first.
+	FlushTrail = bus.Question[bus.Nothing, Flushed]{Service: Audit, Name: "flush"}
+)
+
+// The streams of the audit service that a backup must tell from the others.
+const (
+	TrailStream     = "PERMSYNC_TRAIL"
+	TrailHeadStream = "PERMSYNC_TRAIL_HEAD"
 )
 
 // Period is a range of time that includes both ends. A zero end is open.
@@ -122,6 +130,12 @@ type TrailState struct {
 	Verified       bool         `json:"verified"`
 	Fault          *trail.Fault `json:"fault,omitempty"`
 	Sinks          []SinkState  `json:"sinks"`
+}
+
+// Flushed is where the trail ends, and the public keys that have signed it.
+type Flushed struct {
+	trail.Head
+	Keys []trail.PublicKey `json:"keys"`
 }
 
 // The names of the sinks.

@@ -37,6 +37,17 @@ type Head struct {
 // Start returns the head of a chain with no event.
 func Start() Head { return Head{Hash: strings.Repeat("0", 2*sha256.Size)} }
 
+// HeadAt returns the head of a chain that ends with the line, if that is a
+// checkpoint. A chain must go on from no other line: its next signature would
+// vouch for whatever had been slipped in.
+func HeadAt(line []byte) (head Head, isCheckpoint bool) {
+	var event events.Event
+	if json.Unmarshal(line, &event) != nil || event.Type != events.CheckpointSigned {
+		return Head{}, false
+	}
+	return Head{Sequence: SequenceOf(event), Hash: Hash(line)}, true
+}
+
 // Hash returns the SHA-256, in hex, of a line without its line ending.
 func Hash(line []byte) string {
 	sum := sha256.Sum256(line)
