@@ -46,11 +46,10 @@ func (m Matching) claimOf(person *access.Person) (claim access.Claim, unusable s
 func tidy(by, value string) (tidied string, valid bool) {
 	switch by {
 	case "login":
-		value = access.Fold(handle(value))
-		return value, loginPattern.MatchString(value)
+		// Folding comes last, or it would turn a Kelvin sign into a k.
+		return access.Fold(handle(value)), loginPattern.MatchString(handle(value))
 	case "username":
-		value = access.Fold(handle(value))
-		return value, usernamePattern.MatchString(value)
+		return access.Fold(handle(value)), usernamePattern.MatchString(handle(value))
 	case "id":
 		id, err := strconv.ParseInt(value, 10, 64)
 		return strconv.FormatInt(id, 10), err == nil && id > 0

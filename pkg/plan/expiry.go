@@ -126,6 +126,15 @@ func (s *seating) reread(f *feed, at time.Time) {
 	s.part.needs.Rereads = append(s.part.needs.Rereads, Reread{At: at, Source: f.rule.Source, Group: f.group.ID})
 }
 
+// awaitEnds asks for a new plan when a grant ends that no listing speaks for.
+func (s *seating) awaitEnds() {
+	for _, grant := range s.grants {
+		if s.Now.Before(grant.Until()) && s.feedOf(grant.Rule) == nil {
+			s.part.needs.Rereads = append(s.part.needs.Rereads, Reread{At: grant.Until()})
+		}
+	}
+}
+
 // closing returns the ops that take a grant out of the ledger.
 func (s *seating) closing(grant ledger.Grant) []ledger.Op {
 	ops := []ledger.Op{{Drop: true, Grant: &grant}}
@@ -153,6 +162,7 @@ func (s *seating) expireOffline(reads *part) *part {
 	}
 	s.gatherWants()
 	s.part = reads
+	s.awaitEnds()
 	s.countOwners()
 	for _, id := range slices.Sorted(maps.Keys(s.grants)) {
 		grant, seat := s.grants[id], s.seatOf(id)

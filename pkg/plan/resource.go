@@ -18,6 +18,9 @@ type part struct {
 	ops           []ledger.Op
 	needs         Needs
 	pending       bool
+	// implied is set if a seat was passed over, since it goes with a removal
+	// from the organization.
+	implied bool
 
 	// seats and owners count what the resource has, for the guards.
 	seats, owners int
@@ -27,7 +30,7 @@ type part struct {
 
 // settled reports whether only a new read could change the part.
 func (r *part) settled() bool {
-	return !r.pending && !r.needs.Members &&
+	return !r.pending && !r.implied && !r.needs.Members &&
 		len(r.changes)+len(r.checks)+len(r.skipped)+len(r.problems)+len(r.ops)+len(r.needs.Rereads) == 0
 }
 

@@ -66,7 +66,8 @@ type AbsenceNeed struct {
 	access.AbsenceQuery
 }
 
-// Reread asks for a group to be read at a time when its meaning changes.
+// Reread asks for a group to be read at a time when its meaning changes. With
+// no group, it asks only for a new plan.
 type Reread struct {
 	At     time.Time
 	Source string

@@ -67,6 +67,7 @@ func (s *seating) plan() *part {
 		s.decide(seat)
 	}
 	s.holdSuspects()
+	s.awaitEnds()
 	return s.part
 }
 
@@ -128,7 +129,8 @@ func (s *seating) decide(seat access.Seat) {
 	w, wanted := s.wants[seat.ID]
 	if s.leaving[seat.ID] && s.resource != access.Org {
 		if !s.elevating() {
-			return // the seat goes with the membership
+			s.part.implied = true
+			return
 		}
 		if wanted {
 			s.skip(w, "is being removed from the organization")
@@ -152,6 +154,8 @@ func (s *seating) decide(seat access.Seat) {
 	case justified.Rank() > seat.Role.Rank():
 		if change, ok := s.raise(seat, w); ok {
 			s.part.changes = append(s.part.changes, change)
+		} else if granted && seat.Role.Rank() <= grant.Before.Rank() && !s.part.stopped() {
+			s.check(grant, seat)
 		}
 	case justified != seat.Role:
 		s.prune(seat, justified)

@@ -145,7 +145,7 @@ func (r *Resolver) readEnv(name string) (string, error) {
 	}
 	value, ok := lookup(name)
 	if !ok {
-		return "", fmt.Errorf("the environment variable %s is not set; export it, or add it to .env", name)
+		return "", fmt.Errorf("the environment variable %s is not set; export it", name)
 	}
 	return value, nil
 }

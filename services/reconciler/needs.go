@@ -51,11 +51,14 @@ func (r *reconciler) rereadOnTime(t *target) {
 		if !r.active() || !r.due(reread.At) {
 			return false
 		}
+		if t.dirty = true; reread.Group == "" {
+			t.cause = cause{trigger: triggerExpiry}
+			return true
+		}
 		l := &r.source(reread.Source).lanes[urgentLane]
 		if running := l.running; running == nil || l.started.Before(reread.At) || !running.all && !running.groups[reread.Group] {
 			l.queue(errand{cause: cause{trigger: triggerExpiry}, groups: map[access.GroupID]bool{reread.Group: true}, awaited: true})
 		}
-		t.dirty = true
 		return true
 	})
 }
