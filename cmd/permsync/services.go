@@ -5,6 +5,7 @@ import (
 
 	"github.com/permsync/permsync/pkg/service"
 	"github.com/permsync/permsync/services/appliergithub"
+	"github.com/permsync/permsync/services/appliergitlab"
 	"github.com/permsync/permsync/services/audit"
 	"github.com/permsync/permsync/services/ingestentra"
 	"github.com/permsync/permsync/services/ingestzitadel"
@@ -22,6 +23,7 @@ var services = []service.Definition{
 	ingestentra.Service,
 	ingestzitadel.Service,
 	appliergithub.Service,
+	appliergitlab.Service,
 	reconciler.Service,
 	webhooks.Service,
 }
