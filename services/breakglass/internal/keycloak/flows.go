@@ -2,9 +2,9 @@ package keycloak
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
-	"slices"
 )
 
 // How a Step counts towards its flow.
@@ -68,17 +68,27 @@ func (f Flow) route(rest ...string) string {
 	return route("authentication", "flows", f.Alias, "executions") + route(rest...)
 }
 
-// FlowID returns the id of the top-level flow with that alias, or "".
-func (r Realm) FlowID(ctx context.Context, alias string) (string, error) {
+// FlowIDs maps the aliases of the top-level flows to their ids.
+func (r Realm) FlowIDs(ctx context.Context) (map[string]string, error) {
 	flows, err := get[[]flowHeader](ctx, r, "/authentication/flows")
-	if i := slices.IndexFunc(flows, func(f flowHeader) bool { return f.Alias == alias }); i >= 0 {
-		return flows[i].ID, err
+	ids := map[string]string{}
+	for _, flow := range flows {
+		ids[flow.Alias] = flow.ID
 	}
-	return "", err
+	return ids, err
 }
 
-// HasFlow reports whether the realm has exactly this flow.
-func (r Realm) HasFlow(ctx context.Context, flow Flow) (bool, error) {
+// HasFlows reports whether the realm has exactly these flows.
+func (r Realm) HasFlows(ctx context.Context, flows ...Flow) (bool, error) {
+	for _, flow := range flows {
+		if has, err := r.hasFlow(ctx, flow); !has {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+func (r Realm) hasFlow(ctx context.Context, flow Flow) (bool, error) {
 	have, err := get[[]execution](ctx, r, flow.route())
 	want := flow.flatten(0)
 	if err != nil || len(have) != len(want) {
@@ -101,7 +111,7 @@ func (r Realm) HasFlow(ctx context.Context, flow Flow) (bool, error) {
 // ReplaceFlow builds a flow afresh and returns its id. Nothing may be bound to
 // it meanwhile: a half-built flow can let people in without their password.
 func (r Realm) ReplaceFlow(ctx context.Context, flow Flow) (string, error) {
-	if err := r.DeleteFlow(ctx, flow.Alias); err != nil {
+	if err := r.DeleteFlows(ctx, flow.Alias); err != nil {
 		return "", err
 	}
 	id, err := r.post(ctx, "/authentication/flows", flowHeader{Alias: flow.Alias, Provider: "basic-flow", TopLevel: true})
@@ -114,13 +124,15 @@ func (r Realm) ReplaceFlow(ctx context.Context, flow Flow) (string, error) {
 	return id, r.setRequirements(ctx, flow)
 }
 
-// DeleteFlow removes a flow that nothing is bound to.
-func (r Realm) DeleteFlow(ctx context.Context, alias string) error {
-	id, err := r.FlowID(ctx, alias)
-	if err != nil || id == "" {
-		return err
+// DeleteFlows removes flows that nothing is bound to. Keycloak answers 500 for one in use.
+func (r Realm) DeleteFlows(ctx context.Context, aliases ...string) error {
+	ids, err := r.FlowIDs(ctx)
+	for _, alias := range aliases {
+		if id, ok := ids[alias]; ok {
+			err = errors.Join(err, r.delete(ctx, route("authentication", "flows", id)))
+		}
 	}
-	return r.delete(ctx, route("authentication", "flows", id))
+	return err
 }
 
 func (r Realm) addSteps(ctx context.Context, flow Flow) error {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -64,6 +65,40 @@ func (r Realm) FindUser(ctx context.Context, field, value string) (user User, fo
 // CreateUser returns the new user's id.
 func (r Realm) CreateUser(ctx context.Context, user User) (string, error) {
 	return r.post(ctx, "/users", user)
+}
+
+// CreateCompleteUser also fills in whatever else the realm's user profile
+// requires, without which the user could not log in.
+func (r Realm) CreateCompleteUser(ctx context.Context, user User) (string, error) {
+	profile, err := get[struct {
+		Attributes []struct {
+			Name        string    `json:"name"`
+			Required    *struct{} `json:"required"`
+			Validations struct {
+				Choice struct {
+					Options []string `json:"options"`
+				} `json:"options"`
+			} `json:"validations"`
+		} `json:"attributes"`
+	}](ctx, r, "/users/profile")
+	if err != nil {
+		return "", err
+	}
+	complete := struct {
+		User
+		Attributes map[string][]string `json:"attributes,omitempty"`
+	}{user, map[string][]string{}}
+	for _, attribute := range profile.Attributes {
+		if attribute.Required != nil && !slices.Contains([]string{"username", "email", "firstName", "lastName"}, attribute.Name) {
+			complete.Attributes[attribute.Name] = append(attribute.Validations.Choice.Options, "none")[:1]
+		}
+	}
+	id, err := r.post(ctx, "/users", complete)
+	if err != nil {
+		return "", err
+	}
+	user.ID = id
+	return id, r.UpdateUser(ctx, user) // a new user gets the realm's default actions, whatever was asked for
 }
 
 // UpdateUser replaces the fields of User, and keeps the other attributes.
