@@ -59,7 +59,9 @@ Exit status: 0 done, 1 a read or write failed, 2 bad usage or configuration,
 		a.backupCommand(),
 		a.restoreCommand(),
 	)
-	addGroup(root, "Directories and tenants:")
+	addGroup(root, "Directories and tenants:",
+		a.tenantCommand(),
+	)
 	return root
 }
 

@@ -3,8 +3,11 @@ package main
 import (
 	"github.com/permsync/permsync/pkg/config"
 	"github.com/permsync/permsync/pkg/secrets"
+	"github.com/permsync/permsync/pkg/secrets/stores"
 )
 
-func newResolver(_ *config.Config, lookupEnv func(string) (string, bool)) *secrets.Resolver {
-	return &secrets.Resolver{LookupEnv: lookupEnv}
+func newResolver(cfg *config.Config, lookupEnv func(string) (string, bool)) *secrets.Resolver {
+	resolver := &secrets.Resolver{LookupEnv: lookupEnv}
+	stores.Attach(resolver, cfg.SecretStores)
+	return resolver
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/permsync/permsync/services/appliergithub"
 	"github.com/permsync/permsync/services/appliergitlab"
 	"github.com/permsync/permsync/services/audit"
+	"github.com/permsync/permsync/services/breakglass"
 	"github.com/permsync/permsync/services/ingestentra"
 	"github.com/permsync/permsync/services/ingestzitadel"
 	"github.com/permsync/permsync/services/notifier"
@@ -25,6 +26,7 @@ var services = []service.Definition{
 	appliergithub.Service,
 	appliergitlab.Service,
 	reconciler.Service,
+	breakglass.Service,
 	webhooks.Service,
 }
 

@@ -38,7 +38,7 @@ func askBreakglass[Q, A any](command *cobra.Command, a *app, question bus.Questi
 		return err
 	}
 	if a.config.Breakglass == nil {
-		return bus.Errorf(bus.CodeInvalid, "%s has no breakglass section; add one, as docs/keycloak.md shows", a.config.Path)
+		return usagef("%s has no breakglass section; add one, as docs/keycloak.md shows", a.config.Path)
 	}
 	answer, err := ask(command.Context(), a, question, argument, protocol.Audit, protocol.Notifier)
 	if err != nil {
@@ -120,7 +120,7 @@ func (a *app) tenantSSOOnlyCommand() *cobra.Command {
 		Use: "sso-only TENANT on|off", Short: "Close or reopen password login; closing needs two admins", Args: cobra.ExactArgs(2),
 		RunE: func(command *cobra.Command, args []string) error {
 			if args[1] != "on" && args[1] != "off" {
-				return bus.Errorf(bus.CodeInvalid, "%.40q is neither on nor off; use one of those", args[1])
+				return usagef("%.40q is neither on nor off; use one of those", args[1])
 			}
 			request := protocol.SSOOnlyRequest{TenantRequest: aboutTenant(args[0]), Enabled: args[1] == "on", Provider: provider}
 			return askBreakglass(command, a, protocol.SetSSOOnly, request, a.printTenant)
