@@ -40,6 +40,8 @@ type keeper struct {
 	devStore secrets.Store
 	callers  *callerLimits
 
+	// answering is read-locked by each question in flight.
+	answering sync.RWMutex
 	// claiming keeps two new tenants from taking one realm.
 	claiming sync.Mutex
 	// granted wakes the loop that ends grants.
@@ -54,6 +56,7 @@ func run(ctx context.Context, env *service.Env) error {
 	if err != nil {
 		return err
 	}
+	defer k.awaitAnswers()
 	stored, err := k.records.all(ctx)
 	if err != nil {
 		return err
@@ -71,6 +74,12 @@ func run(ctx context.Context, env *service.Env) error {
 	loops.Go(func() { k.watch(ctx) })
 	loops.Wait()
 	return nil
+}
+
+// awaitAnswers keeps this run's work from overlapping the next run's.
+func (k *keeper) awaitAnswers() {
+	k.answering.Lock()
+	defer k.answering.Unlock()
 }
 
 func newKeeper(ctx context.Context, env *service.Env) (*keeper, error) {
@@ -122,8 +131,10 @@ func (k *keeper) answer(ctx context.Context) error {
 // serve classes every error that is not a refusal as an outage, and keeps secrets out of its text.
 func serve[Q, A any](ctx context.Context, k *keeper, question bus.Question[Q, A], answer func(context.Context, Q) (A, error)) error {
 	return question.Answer(ctx, k.env.Bus, func(ctx context.Context, q Q) (A, error) {
+		k.answering.RLock()
+		defer k.answering.RUnlock()
 		a, err := answer(ctx, q)
-		if err != nil && bus.CodeOf(err) == "" {
+		if err != nil && bus.CodeOf(err) == "" && ctx.Err() == nil {
 			k.env.Log.Warn("a request failed", slog.String("request", question.Name), slog.Any("error", err))
 			err = bus.Errorf(bus.CodeUnavailable, "%v", err)
 		}
