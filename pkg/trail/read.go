@@ -13,7 +13,7 @@ import (
 // tools add, are no part of a line.
 func EachLine(r io.Reader, visit func(line []byte) error) error {
 	scanner := bufio.NewScanner(r)
-	scanner.Buffer(make([]byte, 256<<10), 2*MaxLine)
+	scanner.Buffer(make([]byte, 64<<10), 2*MaxLine)
 	number := 1
 	for ; scanner.Scan(); number++ {
 		line := scanner.Bytes()

@@ -74,7 +74,11 @@ func (f *forwarder) run(ctx context.Context, finish <-chan struct{}) {
 	defer f.reset()
 	retry := firstRetry
 	for last := false; ; {
+		waiting := len(f.courier.waiting)
 		err := f.forward(ctx)
+		if len(f.courier.waiting) != waiting {
+			retry = firstRetry // a sink that takes a little at a time is not down
+		}
 		if last || ctx.Err() != nil {
 			f.leave(ctx, err)
 			return

@@ -47,8 +47,11 @@ type lokiSink struct {
 func (l *lokiSink) send(ctx context.Context, lines [][]byte) (int, error) {
 	values := lokiValues(lines)
 	status, err := l.push(ctx, lokiPush{Streams: []lokiStream{{Labels: lokiLabels, Values: values}}})
-	if status == http.StatusBadRequest || status == http.StatusRequestEntityTooLarge {
+	switch status {
+	case http.StatusBadRequest, http.StatusRequestEntityTooLarge:
 		err = refusal{err}
+	case http.StatusTooManyRequests:
+		err = fmt.Errorf("%w: %w", errThrottled, err)
 	}
 	return len(values), err
 }

@@ -34,6 +34,9 @@ type sink interface {
 // refusal is an error that sending again cannot mend.
 type refusal struct{ error }
 
+// errThrottled may mean that the batch is more than the sink's rate limit ever lets through.
+var errThrottled = errors.New("over the rate limit")
+
 func sinkNames(cfg *config.Config) []string {
 	var names []string
 	if cfg.Audit.Kafka != nil {
@@ -81,7 +84,7 @@ type courier struct {
 	sink sink
 	// waiting is what has yet to be delivered.
 	waiting [][]byte
-	// width is the most lines to offer at once. It halves on a refusal.
+	// width is the most lines to offer at once. It halves when a sink objects.
 	width   int
 	refused func(line []byte, reason error)
 }
@@ -96,6 +99,9 @@ func (c *courier) deliver(ctx context.Context) error {
 		switch {
 		case err == nil:
 			c.width = min(2*c.width, batchSize)
+		case errors.Is(err, errThrottled):
+			c.width = max(n/2, 1)
+			return err
 		case !refused:
 			return err
 		case n > 1:
