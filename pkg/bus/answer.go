@@ -12,8 +12,12 @@ import (
 	"github.com/permsync/permsync/pkg/events"
 )
 
-// maxUnfinished bounds the questions whose last part has yet to arrive.
-const maxUnfinished = 64
+const (
+	// maxUnfinished bounds the questions whose last part has yet to arrive.
+	maxUnfinished = 64
+	// maxErrorText fits in a message however it is escaped.
+	maxErrorText = 64 << 10
+)
 
 // Answer has answer called for each asking of q, each in a goroutine of its
 // own, until ctx ends. It returns once the service can be asked.
@@ -97,6 +101,7 @@ func (c *Conn) keepAlive(ctx context.Context, reply string) context.Context {
 }
 
 func (c *Conn) refuse(reply string, err error) {
-	refusal := frame{Error: &Error{Code: CodeOf(err), Message: err.Error()}}
+	text := err.Error()
+	refusal := frame{Error: &Error{Code: CodeOf(err), Message: text[:min(len(text), maxErrorText)]}}
 	_ = c.sendFrame(reply, "", refusal) // the asker notices silence
 }

@@ -64,6 +64,8 @@ func Connect(options Options) (*Conn, error) {
 		nats.Name("permsync " + options.Name),
 		nats.CustomInboxPrefix(prefix),
 		nats.MaxReconnects(-1),
+		// While a password is changed, it is refused for a time.
+		nats.IgnoreAuthErrorAbort(),
 		nats.ReconnectWait(250 * time.Millisecond),
 		// A paused server keeps its sockets open; only pings find it out.
 		nats.PingInterval(c.pingInterval()),

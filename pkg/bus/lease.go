@@ -62,14 +62,18 @@ func (l *Lease) Acquire(ctx context.Context, standby func()) (held context.Conte
 	}, nil
 }
 
+// keep returns a little before the lease runs out, even while a renewal hangs.
 func (l *Lease) keep(ctx context.Context, renewed time.Time) {
-	for pause(ctx, leaseRenewal) == nil {
-		asked := time.Now()
-		if asked.Sub(renewed) > leaseTTL-leaseRenewal {
-			return
+	for {
+		term, cancel := context.WithDeadline(ctx, renewed.Add(leaseTTL-leaseRenewal))
+		done := false
+		for !done && pause(term, leaseRenewal) == nil {
+			renewed = time.Now()
+			done = l.renew(term)
 		}
-		if l.renew(ctx) {
-			renewed = asked
+		cancel()
+		if !done {
+			return
 		}
 	}
 }

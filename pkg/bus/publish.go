@@ -1,7 +1,9 @@
 package bus
 
 import (
+	"bytes"
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"strings"
@@ -46,23 +48,32 @@ func (c *Conn) publish(ctx context.Context, subject, contentType, id string, dat
 // Record puts events in the trail, in order, and returns once they are on
 // disk. Recording an event again does no harm: the trail drops repeated ids.
 func (c *Conn) Record(ctx context.Context, service string, batch ...events.Event) error {
-	var data []byte
-	first := 0
-	for i, event := range batch {
+	var part [][]byte
+	size := 0
+	for _, event := range batch {
 		encoded, err := json.Marshal(event)
 		if err != nil {
 			return err
 		}
-		data = append(append(data, ','), encoded...)
-		if len(data) < MaxPart && i < len(batch)-1 {
-			continue
+		if size+len(encoded) > MaxPart {
+			if err := c.recordPart(ctx, service, part); err != nil {
+				return err
+			}
+			part, size = nil, 0
 		}
-		data[0] = '['
-		id := batch[first].ID + ".." + event.ID
-		if err := c.publish(ctx, Subject(Records, service), batchContentType, id, append(data, ']')); err != nil {
-			return fmt.Errorf("record in the audit trail: %w", err)
-		}
-		data, first = data[:0], i+1
+		part, size = append(part, encoded), size+len(encoded)+1
+	}
+	return c.recordPart(ctx, service, part)
+}
+
+func (c *Conn) recordPart(ctx context.Context, service string, encoded [][]byte) error {
+	if len(encoded) == 0 {
+		return nil
+	}
+	data := fmt.Appendf(nil, "[%s]", bytes.Join(encoded, []byte(",")))
+	id := fmt.Sprintf("%x", sha256.Sum256(data))
+	if err := c.publish(ctx, Subject(Records, service), batchContentType, id, data); err != nil {
+		return fmt.Errorf("record in the audit trail: %w", err)
 	}
 	return nil
 }
