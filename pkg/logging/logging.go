@@ -16,7 +16,11 @@ import (
 func New(w io.Writer, level slog.Leveler, asJSON bool, redact func(string) string) *slog.Logger {
 	options := &slog.HandlerOptions{Level: level, ReplaceAttr: func(_ []string, attr slog.Attr) slog.Attr {
 		if kind := attr.Value.Kind(); kind == slog.KindString || kind == slog.KindAny {
-			attr.Value = slog.StringValue(Printable(redact(fmt.Sprint(attr.Value.Any()))))
+			value := attr.Value.Any()
+			if raw, ok := value.([]byte); ok {
+				value = string(raw) // as numbers, a secret would get past redact
+			}
+			attr.Value = slog.StringValue(Printable(redact(fmt.Sprint(value))))
 		}
 		return attr
 	}}

@@ -1,5 +1,6 @@
 // Package tlsconfig turns a config's tls block into a client's TLS settings.
-// Certificates are taken anew for each connection, so rotation needs no restart.
+// Our certificate is taken anew for each connection, so its rotation needs no
+// restart. A ca_file is read once.
 package tlsconfig
 
 import (
