@@ -19,7 +19,8 @@ test-real:
 	go test -tags real -v -count 1 -p 1 -timeout 40m $(if $(RUN),-run '$(RUN)') ./e2e/real/...
 
 bench:
-	go test -tags bench -count 1 -timeout 60m -run '^$$' -bench '$(or $(RUN),.)' -benchtime 1x ./e2e/bench
+	go test -tags bench -count 1 -timeout 60m -run '^$$' -bench '$(or $(RUN),.)' -benchtime 1x ./e2e/bench \
+		-latency $(or $(LATENCY),50ms) -soak $(or $(SOAK),10m)
 
 lint: $(LINTER)
 	go vet -tags real,bench ./... ./e2e/...

@@ -164,8 +164,10 @@ func (r *replay) changeSource(s step) (writes []string) {
 	r.edit(everyone, edit{Add: slices.Concat(s.Members.Add, s.Owners.Add), Remove: slices.Concat(s.Members.Remove, s.Owners.Remove)})
 	r.edit(owners, s.Owners)
 	for name := range s.NewTeams {
-		r.addGroup(name)
-		writes = append(writes, "create-team "+slug(name)+" ")
+		if r.want["team_"+name] == nil { // else it was emptied earlier, and is back
+			r.addGroup(name)
+			writes = append(writes, "create-team "+slug(name)+" ")
+		}
 	}
 	for name, e := range s.Teams {
 		r.edit("team_"+name, e)
