@@ -5,7 +5,6 @@ import (
 	"errors"
 	"os"
 	"os/signal"
-	"reflect"
 	"slices"
 	"strings"
 	"syscall"
@@ -14,7 +13,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/permsync/permsync/pkg/config"
-	"github.com/permsync/permsync/pkg/protocol"
 	"github.com/permsync/permsync/pkg/service"
 )
 
@@ -91,9 +89,24 @@ func (a *app) serve(ctx context.Context, run instance) error {
 		}
 		defer stop()
 	}
+	for {
+		a.awaitSpace(ctx)
+		if err := a.serveOnce(ctx, run, probes, hangups); !errors.Is(err, errStorage) {
+			return unlessStopped(ctx, err)
+		}
+	}
+}
+
+var errStorage = errors.New("the embedded server must be restarted")
+
+// serveOnce runs the services for as long as their storage lasts.
+func (a *app) serveOnce(ctx context.Context, run instance, probes *probes, hangups <-chan os.Signal) error {
+	if ctx.Err() != nil {
+		return nil
+	}
 	s, group, err := a.join(ctx, run, probes)
 	if err != nil {
-		return unlessStopped(ctx, err)
+		return err
 	}
 	defer s.Close()
 	defer func() { group.Stop() }()
@@ -102,26 +115,33 @@ func (a *app) serve(ctx context.Context, run instance) error {
 	a.log.Info("running", "mode", a.config.Mode, "version", currentVersion(), "config_sha256", a.config.Hash())
 	run.alert(ctx, a, s, nil)
 
-	failed := make(chan error, 1)
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	failed, broken := make(chan error, 1), make(chan error, 1)
 	if run.during != nil {
 		go func() { failed <- run.during(ctx, s) }()
+	}
+	if s.owned != nil {
+		go func() { broken <- s.owned.AwaitFailure(ctx) }()
 	}
 	for {
 		select {
 		case <-ctx.Done():
 			a.log.Info("stopping once what is in flight has finished")
 			return nil
-		case err := <-failed:
-			if err != nil {
-				return unlessStopped(ctx, err)
+		case err = <-failed:
+		case problem := <-broken:
+			if problem != nil {
+				a.log.Error("stopping the services", "error", problem)
+				err = errStorage
 			}
 		case <-hangups:
-			if !run.reloads {
-				continue
+			if run.reloads {
+				group, err = a.reload(ctx, run, s, group, probes)
 			}
-			if group, err = a.reload(ctx, run, s, group, probes); err != nil {
-				return unlessStopped(ctx, err)
-			}
+		}
+		if err != nil {
+			return err
 		}
 	}
 }
@@ -181,46 +201,4 @@ func (a *app) start(ctx context.Context, run instance, s *session, probes *probe
 	env := a.env()
 	env.Bus, env.Metrics = s.Conn, probes.registry
 	return service.Start(ctx, env, run.services...)
-}
-
-// reload swaps the services for ones with the config as it is now. The old
-// config stays if the new one is invalid; an invalid mapping stops only its rules.
-func (a *app) reload(ctx context.Context, run instance, s *session, running *service.Group, probes *probes) (*service.Group, error) {
-	old := a.config
-	next, problem := config.Load(old.Path)
-	if next != nil && (next.DataDir != old.DataDir || !reflect.DeepEqual(next.NATS, old.NATS) || next.Listen.Metrics != old.Listen.Metrics) {
-		next, problem = nil, errors.New("data_dir, nats and listen.metrics change only with a restart")
-	}
-	if next != nil {
-		running.Stop()
-		a.use(next)
-		group, err := a.start(ctx, run, s, probes)
-		if err != nil {
-			a.use(old)
-			if group, problem = nil, err; ctx.Err() == nil {
-				group, err = a.start(ctx, run, s, probes)
-			}
-		}
-		if err != nil {
-			return running, err
-		}
-		running = group
-	}
-	switch {
-	case problem == nil:
-		a.log.Info("reloaded", "mode", a.config.Mode, "config_sha256", a.config.Hash())
-	case config.IsMappingError(problem):
-		a.log.Error("reloaded, but rules with an invalid mapping are stopped", "error", problem)
-	default:
-		a.log.Error("not reloaded; the old config stays", "error", problem)
-	}
-	run.alert(ctx, a, s, problem)
-	return running, nil
-}
-
-// alert leaves it to the process that runs the reconciler to speak of the config.
-func (run instance) alert(ctx context.Context, a *app, s *session, problem error) {
-	if slices.ContainsFunc(run.services, func(d service.Definition) bool { return d.Name == protocol.Reconciler }) {
-		a.alertConfig(ctx, s, problem)
-	}
 }

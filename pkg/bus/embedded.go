@@ -25,7 +25,7 @@ func StartVolatile(log *slog.Logger) (*Server, error) {
 	// The server insists on a folder, though no stream will use it.
 	dir, err := os.MkdirTemp("", "permsync-")
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("%w; set TMPDIR to a folder that can be written", err)
 	}
 	s := &Server{log: log, volatile: true, closers: []func(){func() { _ = os.RemoveAll(dir) }}}
 	return s.start(dir)
