@@ -16,7 +16,7 @@ test:
 
 # Tests against real servers. They install what they need, and fail where they would skip.
 test-real:
-	go test -tags real -v -count 1 -p 1 -timeout 40m $(if $(RUN),-run '$(RUN)') ./e2e/real/...
+	go test -tags real -v -count 1 -p 1 -timeout 40m $(if $(RUN),-run '$(RUN)') ./e2e/real/... ./e2e/keycloak
 
 bench:
 	go test -tags bench -count 1 -timeout 60m -run '^$$' -bench '$(or $(RUN),.)' -benchtime 1x ./e2e/bench \
