@@ -25,7 +25,11 @@ const (
 	restAfterTimeouts     = 10 * time.Second
 )
 
-var errTooLarge = fmt.Errorf("the answer is larger than %d MB", MaxBody>>20)
+var (
+	errTooLarge = fmt.Errorf("the answer is larger than %d MB", MaxBody>>20)
+	// errGateClosed means that a limit began while the request waited for its turn.
+	errGateClosed = errors.New("rate limited")
+)
 
 type transport struct {
 	Options
@@ -65,12 +69,17 @@ func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
 			return nil, err
 		}
 		resp, body, err := t.send(authorized)
+		if errors.Is(err, errGateClosed) {
+			attempt--
+			continue
+		}
 		if err == nil && resp.StatusCode == http.StatusUnauthorized && t.Unauthorized != nil && !reauthorized {
 			t.Unauthorized()
 			reauthorized = true
 			continue
 		}
-		if marked(ctx, markSingle) {
+		// A write that ends in a server error may have taken effect, whatever Retry-After says.
+		if marked(ctx, markSingle) || !isRead && err == nil && resp.StatusCode >= http.StatusInternalServerError {
 			return resp, err
 		}
 
@@ -131,6 +140,9 @@ func (t *transport) send(req *http.Request) (*http.Response, []byte, error) {
 		defer func() { <-t.slots }()
 	case <-req.Context().Done():
 		return nil, nil, req.Context().Err()
+	}
+	if t.gate.obstacle(t.Clock.Now(), marked(req.Context(), markUrgent)) != nil {
+		return nil, nil, errGateClosed
 	}
 	if t.resting() {
 		return nil, nil, errors.New("the service has stopped answering")

@@ -102,5 +102,6 @@ func shows(command access.Command, standing access.Standing) bool {
 	if command.Action == access.ActionCreate {
 		return standing.Created != nil
 	}
-	return standing.Shows(command.From, command.To)
+	// A seat in a team is never meant to come with an invitation.
+	return standing.Shows(command.From, command.To) && (!standing.Outside || command.To == access.None)
 }

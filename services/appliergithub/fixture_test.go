@@ -19,7 +19,7 @@ import (
 type hub struct {
 	*githubsim.Server
 	*client
-	t       *testing.T
+	t       testing.TB
 	url     string
 	secrets map[string]string
 }
@@ -37,7 +37,7 @@ type setup struct {
 
 var appKey = sync.OnceValue(func() []byte { return githubsim.New("acme").InstallApp(githubsim.App{}).PrivateKey })
 
-func newHub(t *testing.T, s setup) *hub {
+func newHub(t testing.TB, s setup) *hub {
 	h := &hub{Server: githubsim.New("acme"), t: t}
 	h.Configure(func(settings *githubsim.Settings) { *settings = s.settings })
 	var handler http.Handler = h.Server

@@ -12,6 +12,7 @@ import (
 	"github.com/google/go-github/v62/github"
 
 	"github.com/permsync/permsync/pkg/access"
+	"github.com/permsync/permsync/pkg/apiclient"
 )
 
 func (c *client) Write(ctx context.Context, command access.Command, found access.Standing) (access.Standing, error) {
@@ -78,7 +79,7 @@ func (c *client) putInTeam(ctx context.Context, path string, command access.Comm
 // withdraw cancels an invitation that a write has sent by accident: GitHub has
 // no way to set a role only if the account is still a member.
 func (c *client) withdraw(ctx context.Context, login, why string) error {
-	if err := c.api.send(ctx, http.MethodDelete, c.path("memberships", login), nil, nil); err != nil && !isNotFound(err) {
+	if err := c.api.send(apiclient.Urgent(ctx), http.MethodDelete, c.path("memberships", login), nil, nil); err != nil && !isNotFound(err) {
 		// The cause is not wrapped: a rate limit would promise that nothing changed.
 		return fmt.Errorf("%s, so the change became an invitation, which could not be cancelled (%s); cancel it by hand", why, err.Error())
 	}
