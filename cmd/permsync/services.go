@@ -8,6 +8,7 @@ import (
 	"github.com/permsync/permsync/services/appliergitlab"
 	"github.com/permsync/permsync/services/audit"
 	"github.com/permsync/permsync/services/breakglass"
+	"github.com/permsync/permsync/services/console"
 	"github.com/permsync/permsync/services/ingestentra"
 	"github.com/permsync/permsync/services/ingestzitadel"
 	"github.com/permsync/permsync/services/notifier"
@@ -28,6 +29,7 @@ var services = []service.Definition{
 	reconciler.Service,
 	breakglass.Service,
 	webhooks.Service,
+	console.Service,
 }
 
 func servicesNamed(names ...string) []service.Definition {

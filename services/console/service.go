@@ -1,0 +1,115 @@
+// Package console serves the web pages and the HTTP API. It holds no data: all
+// that it shows, it asks of the other services.
+package console
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/permsync/permsync/pkg/bus"
+	"github.com/permsync/permsync/pkg/config"
+	"github.com/permsync/permsync/pkg/protocol"
+	"github.com/permsync/permsync/pkg/secrets"
+	"github.com/permsync/permsync/pkg/service"
+	"github.com/permsync/permsync/services/console/internal/api"
+	"github.com/permsync/permsync/services/console/internal/auth"
+	"github.com/permsync/permsync/services/console/internal/pages"
+	"github.com/permsync/permsync/services/console/internal/web"
+)
+
+// Service is the console.
+var Service = WithDemo(Demo{})
+
+// DemoAction is a button on the overview. Its Run returns a sentence to show.
+type DemoAction = pages.Action
+
+// Demo is what the demo adds to the console.
+type Demo struct {
+	Actions []DemoAction
+	// Listening, if set, is told the address that the console got.
+	Listening func(net.Addr)
+}
+
+// WithDemo returns the console with a panel from which a visitor drives the sandbox.
+func WithDemo(demo Demo) service.Definition {
+	return service.Definition{
+		Name:      protocol.Console,
+		Stateless: true,
+		Run:       func(ctx context.Context, env *service.Env) error { return run(ctx, env, demo) },
+	}
+}
+
+const (
+	maxHeaderBytes = 32 << 10
+	shutdownGrace  = 5 * time.Second
+)
+
+func run(ctx context.Context, env *service.Env, demo Demo) error {
+	if err := env.RequireSecrets(ctx, secretsOf(env.Config.Console)...); err != nil {
+		return err
+	}
+	gate := auth.NewGate(env)
+	err := protocol.Diagnose(protocol.Console).Answer(ctx, env.Bus, func(ctx context.Context, _ bus.Nothing) ([]protocol.Finding, error) {
+		return diagnose(ctx, env, gate), nil
+	})
+	if err != nil {
+		return err
+	}
+	if env.OneShot {
+		env.Ready()
+		<-ctx.Done()
+		return nil
+	}
+	handler, err := web.NewHandler(env, gate, pages.Surface(gate, env.Clock, demo.Actions), api.Surface())
+	if err != nil {
+		return service.SetupError(err)
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", env.Config.Listen.Console)
+	if err != nil {
+		return service.SetupError(fmt.Errorf("%w; choose another address with listen.console or PERMSYNC_LISTEN_CONSOLE", err))
+	}
+	env.Log.Info("listening", "listener", "console", "address", listener.Addr().String())
+	if len(secretsOf(env.Config.Console)) == 0 {
+		env.Log.Info("the console is closed; open it with console.oidc or console.tokens")
+	}
+	if demo.Listening != nil {
+		demo.Listening(listener.Addr())
+	}
+	env.Ready()
+	return serve(ctx, listener, handler, env.Log)
+}
+
+func secretsOf(settings config.Console) (refs []secrets.Ref) {
+	for _, token := range settings.Tokens {
+		refs = append(refs, token.Token)
+	}
+	if settings.OIDC != nil {
+		refs = append(refs, settings.OIDC.ClientSecret)
+	}
+	return refs
+}
+
+func serve(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger) error {
+	server := &http.Server{
+		Handler: handler, MaxHeaderBytes: maxHeaderBytes, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 30 * time.Second, WriteTimeout: 3 * time.Minute, IdleTimeout: 2 * time.Minute,
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+	}
+	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
+	defer cancel()
+	if err := server.Shutdown(grace); errors.Is(err, context.DeadlineExceeded) {
+		return server.Close()
+	}
+	return nil
+}
