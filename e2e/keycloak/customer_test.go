@@ -35,7 +35,9 @@ type object = keycloaktest.Object
 type servers struct {
 	keycloak keycloaktest.Server
 	smtpURL  string
-	mail     func() []mailbox.Message
+	// smtpTLS is the notify key that trusts the mail server, if it demands TLS.
+	smtpTLS string
+	mail    func() []mailbox.Message
 }
 
 var customers atomic.Int32
@@ -78,7 +80,7 @@ func provisioned(t *testing.T) *customer {
 func (c *customer) configure(breakglass, rest string) {
 	c.Write("permsync.yaml", fmt.Sprintf(`
 secret_stores: {vault: {url: %q, token: env:VAULT_TOKEN}}
-notify: {operators: [%s], email_url: env:SMTP_URL, from: permsync@example.com}
+notify: {operators: [%s], email_url: env:SMTP_URL, from: permsync@example.com, %s}
 breakglass:
   keycloak: {url: %q, client_id: %s, client_secret: "vault:keycloak#secret"}
   store: vault
@@ -87,7 +89,7 @@ breakglass:
   interval: 300ms
   %s
 %s
-`, c.vaultURL, c.operator, c.keycloak.URL, clientID, breakglass, rest))
+`, c.vaultURL, c.operator, c.smtpTLS, c.keycloak.URL, clientID, breakglass, rest))
 }
 
 func (c *customer) start() { c.instances = append(c.instances, c.Start()) }

@@ -3,35 +3,39 @@
 package keycloak
 
 import (
-	"bytes"
+	"fmt"
 	"net"
 	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
+	"slices"
 	"sync"
 	"testing"
 
 	"github.com/permsync/permsync/e2e/real/install"
 	"github.com/permsync/permsync/e2e/rig"
 	"github.com/permsync/permsync/sandbox/keycloaksim/keycloaktest"
-	"github.com/permsync/permsync/sandbox/mailbox"
 )
 
-const keycloakVersion = "26.7.3"
+const (
+	keycloakVersion = "26.7.3"
+	// The server lives for about a minute, so a quick start counts for more than top speed.
+	javaOptions = "JAVA_OPTS=-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-BytecodeVerificationRemote -Xms768m -Xmx2g -XX:MetaspaceSize=256m -Dfile.encoding=UTF-8"
+)
 
 // The servers are started by the first test that wants them, and shared.
 var shared struct {
 	sync.Once
 	servers
-	err   error
-	stops []func()
+	smtpCAFile string
+	err        error
+	stops      []func()
 }
 
 func TestMain(m *testing.M) {
 	m.Run()
-	for _, stop := range shared.stops {
+	for _, stop := range slices.Backward(shared.stops) {
 		stop()
 	}
 }
@@ -48,21 +52,13 @@ func startServers(t *testing.T) servers {
 	return shared.servers
 }
 
-func serve(command *exec.Cmd, ready func() bool) error {
-	stop, err := install.Serve(command, ready)
-	if err == nil {
-		shared.stops = append(shared.stops, stop)
-	}
-	return err
-}
-
 func startKeycloak(t *testing.T) error {
 	dir, err := install.Cached("keycloak-"+keycloakVersion, func(dir string) error {
 		artifact := "-Dartifact=org.keycloak:keycloak-quarkus-dist:" + keycloakVersion + ":zip"
 		if err := install.Run(dir, "mvn", "--quiet", "--batch-mode", "dependency:unpack", artifact, "-DoutputDirectory="+dir); err != nil {
 			return err
 		}
-		return install.Run(dir, "sh", "keycloak-"+keycloakVersion+"/bin/kc.sh", "build", "--db=dev-mem")
+		return install.Run(dir, "env", javaOptions, "sh", "keycloak-"+keycloakVersion+"/bin/kc.sh", "build", "--db=dev-mem")
 	})
 	if err != nil {
 		return err
@@ -70,19 +66,24 @@ func startKeycloak(t *testing.T) error {
 	address := rig.FreeAddress(t)
 	host, port, _ := net.SplitHostPort(address)
 	command := exec.Command("sh", filepath.Join(dir, "keycloak-"+keycloakVersion, "bin", "kc.sh"), "start", "--optimized",
-		"--cache=local", "--http-enabled=true", "--hostname-strict=false", "--http-host="+host, "--http-port="+port)
-	command.Env = append(os.Environ(), "KC_BOOTSTRAP_ADMIN_CLIENT_ID=bootstrap", "KC_BOOTSTRAP_ADMIN_CLIENT_SECRET="+clientSecret,
-		"JAVA_OPTS_APPEND=-XX:TieredStopAtLevel=1")
+		"--cache=local", "--http-enabled=true", "--hostname-strict=false", "--http-host="+host, "--http-port="+port,
+		"--truststore-paths="+shared.smtpCAFile, "--spi-password-hashing--argon2--memory=64", "--spi-password-hashing--argon2--iterations=1")
+	command.Env = append(os.Environ(), javaOptions, "KC_BOOTSTRAP_ADMIN_CLIENT_ID=bootstrap", "KC_BOOTSTRAP_ADMIN_CLIENT_SECRET="+clientSecret)
 	bootstrap := keycloaktest.Server{URL: "http://" + address, ClientID: "bootstrap", ClientSecret: clientSecret}
-	if err := serve(command, func() bool {
+	stop, err := install.Serve(command, func() bool {
 		status, _ := rig.Get(bootstrap.URL + "/realms/master")
 		return status == http.StatusOK
-	}); err != nil {
+	})
+	if err != nil {
 		return err
 	}
+	shared.stops = append(shared.stops, stop)
 	// permsync gets an ordinary client, set up as docs/keycloak.md says.
 	master := bootstrap.Realm(t, "master")
-	client := master.Do(http.MethodPost, "/clients", object{"clientId": clientID, "secret": clientSecret, "serviceAccountsEnabled": true})
+	client := master.Do(http.MethodPost, "/clients", object{
+		"clientId": clientID, "secret": clientSecret, "serviceAccountsEnabled": true, "standardFlowEnabled": false,
+		"attributes": object{"client.use.lightweight.access.token.enabled": "true"},
+	})
 	account := keycloaktest.Get[keycloaktest.User](master, "/clients/"+client+"/service-account-user")
 	master.Do(http.MethodPost, account.Route()+"/role-mappings/realm", []keycloaktest.Role{keycloaktest.Get[keycloaktest.Role](master, "/roles/admin")})
 	shared.keycloak = bootstrap
@@ -90,31 +91,17 @@ func startKeycloak(t *testing.T) error {
 }
 
 func startSMTP(t *testing.T) error {
-	python, err := install.Python("aiosmtpd==1.4.6")
-	if err != nil {
-		return err
-	}
 	dir, err := os.MkdirTemp("", "permsync-mail")
 	if err != nil {
 		return err
 	}
 	shared.stops = append(shared.stops, func() { _ = os.RemoveAll(dir) })
-	address, maildir := rig.FreeAddress(t), filepath.Join(dir, "maildir")
-	shared.smtpURL, shared.mail = "smtp://"+address, func() []mailbox.Message { return readMaildir(maildir) }
-	return serve(exec.Command(python, "-m", "aiosmtpd", "-n", "-l", address, "-c", "aiosmtpd.handlers.Mailbox", maildir), func() bool {
-		conn, err := net.Dial("tcp", address)
-		return err == nil && conn.Close() == nil
-	})
-}
-
-func readMaildir(dir string) (messages []mailbox.Message) {
-	files, _ := filepath.Glob(filepath.Join(dir, "new", "*"))
-	for _, file := range files {
-		content, _ := os.ReadFile(file)
-		if message, err := mailbox.Parse(bytes.NewReader(content)); err == nil {
-			message.Recipients = strings.Split(message.Header.Get("X-RcptTo"), ", ")
-			messages = append(messages, message)
-		}
+	server, err := install.StartSMTP(dir, rig.FreeAddress(t))
+	if err != nil {
+		return err
 	}
-	return messages
+	shared.stops = append(shared.stops, server.Stop)
+	shared.smtpURL, shared.mail = server.URL.String(), server.Messages
+	shared.smtpCAFile, shared.smtpTLS = server.CAFile, fmt.Sprintf("email_tls: {ca_file: %q}", server.CAFile)
+	return nil
 }
