@@ -61,6 +61,7 @@ Exit status: 0 done, 1 a read or write failed, 2 bad usage or configuration,
 		a.restoreCommand(),
 	)
 	addGroup(root, "Directories and tenants:",
+		a.groupsCommand(),
 		a.tenantCommand(),
 	)
 	return root

@@ -6,11 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/permsync/permsync/pkg/access"
+	"github.com/permsync/permsync/pkg/grouplabel"
 	"github.com/permsync/permsync/services/ingestentra/internal/graph"
 )
 
@@ -23,8 +23,6 @@ type group struct {
 var groupFields = []string{"id", "displayName", "visibility"}
 
 func (g group) hidesMembers() bool { return strings.EqualFold(g.Visibility, "HiddenMembership") }
-
-var objectID = regexp.MustCompile(`^(?i)[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
 
 func (r *reader) getGroup(ctx context.Context, id access.GroupID) (group, error) {
 	var g group
@@ -63,7 +61,7 @@ func (r *reading) resolve(ctx context.Context, selector access.Selector) (access
 		return r.resolvePrefix(ctx, selector)
 	case selector.Group == "":
 		return access.Selection{}, errors.New("an Entra ID source has no list of its own; give the rule a group or a group_prefix")
-	case objectID.MatchString(selector.Group):
+	case grouplabel.IsID(selector.Group):
 		return r.resolveID(ctx, selector)
 	case pinned != "":
 		return r.resolvePinned(ctx, selector, pinned)

@@ -3,10 +3,13 @@ package graph
 import (
 	"cmp"
 	"context"
+	"crypto"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net/url"
 	"regexp"
+	"slices"
 	"time"
 
 	"github.com/Azure/azure-sdk-for-go/sdk/azcore"
@@ -86,16 +89,33 @@ func (l *login) azureCredential(ctx context.Context) (azcore.TokenCredential, er
 		}
 		return azidentity.NewManagedIdentityCredential(&managed)
 	}
-	pem, err := l.secrets.Get(ctx, l.source.Certificate)
+	chain, key, err := l.certificate(ctx)
 	if err != nil {
 		return nil, err
 	}
-	chain, key, err := azidentity.ParseCertificates([]byte(pem.Reveal()), nil)
-	if err != nil {
-		return nil, fmt.Errorf("%s must hold a certificate and its unencrypted RSA key, as PEM: %w", l.source.Certificate, err)
-	}
 	return azidentity.NewClientCertificateCredential(l.source.TenantID, l.source.ClientID, chain, key,
 		&azidentity.ClientCertificateCredentialOptions{ClientOptions: options, DisableInstanceDiscovery: true})
+}
+
+func (l *login) certificate(ctx context.Context) ([]*x509.Certificate, crypto.PrivateKey, error) {
+	pem, err := l.secrets.Get(ctx, l.source.Certificate)
+	if err != nil {
+		return nil, nil, err
+	}
+	chain, key, err := azidentity.ParseCertificates([]byte(pem.Reveal()), nil)
+	if err != nil {
+		return nil, nil, fmt.Errorf("%w; %s must hold a certificate and its unencrypted RSA key, as PEM", err, l.source.Certificate)
+	}
+	return chain, key, nil
+}
+
+// CertificateExpiry returns when the certificate ends, if the source signs in with one.
+func (c *Client) CertificateExpiry(ctx context.Context) (expires time.Time, ok bool) {
+	chain, _, err := c.login.certificate(ctx)
+	if err != nil {
+		return expires, false
+	}
+	return slices.MinFunc(chain, func(a, b *x509.Certificate) int { return a.NotAfter.Compare(b.NotAfter) }).NotAfter, true
 }
 
 var refusalText = regexp.MustCompile(`(AADSTS\d+): [^"\\\r\n]*`)
