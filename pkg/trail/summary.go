@@ -26,7 +26,12 @@ type Summary struct {
 // Summarize reads an event of any type, those of a later release included.
 func Summarize(event events.Event) Summary {
 	var s Summary
-	_ = json.Unmarshal(event.Data, &s) // a field of another shape is skipped, and the rest still read
+	data := struct {
+		*Summary
+		PerformedBy string `json:"performed_by"`
+	}{Summary: &s}
+	_ = json.Unmarshal(event.Data, &data) // a field of another shape is skipped, and the rest still read
+	s.By = cmp.Or(s.By, data.PerformedBy)
 	s.Detail = s.describe(event)
 	return s
 }
@@ -45,7 +50,7 @@ func (s *Summary) describe(event events.Event) string {
 		}
 		return string(event.Data)
 	case s.By != "":
-		return text + " (by " + s.By + ")"
+		return strings.TrimSpace(text + " (by " + s.By + ")")
 	}
 	return text
 }
