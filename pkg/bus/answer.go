@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -24,6 +25,12 @@ const (
 func (q Question[Q, A]) Answer(ctx context.Context, c *Conn, answer func(context.Context, Q) (A, error)) error {
 	unfinished := map[string]*assembly{}
 	subscription, err := c.nc.Subscribe(q.subject(), func(msg *nats.Msg) {
+		// The asker chooses the reply subject, and must not have us write, with our
+		// permissions, on one that a stream or a service listens to.
+		if !strings.HasPrefix(msg.Reply, nats.InboxPrefix) {
+			c.log.Warn("ignoring a question whose answer would not go to an inbox", "subject", msg.Subject)
+			return
+		}
 		var f frame
 		if ctx.Err() != nil || json.Unmarshal(msg.Data, &f) != nil {
 			c.refuse(msg.Reply, Errorf(CodeUnavailable, "the %s service cannot take the question", q.Service))

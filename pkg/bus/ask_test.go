@@ -158,3 +158,18 @@ func TestUnpackRefusesDamage(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAnswerGoesOnlyToAnInbox(t *testing.T) {
+	conn := embedded(t)
+	question := bus.Question[bus.Nothing, bus.Nothing]{Service: "s", Name: "q"}
+	must(t, question.Answer(t.Context(), conn, func(context.Context, bus.Nothing) (bus.Nothing, error) { return bus.Nothing{}, nil }))
+	elsewhere, err := conn.NATS().SubscribeSync("permsync.ledger.record")
+	must(t, err)
+
+	must(t, conn.NATS().PublishRequest("permsync.ask.s.q", elsewhere.Subject, []byte("not a question")))
+	_, err = question.Ask(t.Context(), conn, bus.Nothing{}) // a refusal of the first would have come before this answer
+	must(t, err)
+	if stray, _, _ := elsewhere.Pending(); stray > 0 {
+		t.Error("the service wrote on the subject that the asker chose")
+	}
+}
