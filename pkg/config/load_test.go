@@ -211,10 +211,12 @@ nats: {url: "nats://user:s3cret@nats:4222"}
 
 func TestTheEnvironmentOverridesTheFile(t *testing.T) {
 	t.Setenv("PERMSYNC_NATS_URL", "nats://other:4222")
+	t.Setenv("PERMSYNC_NATS_USER", "audit")
 	t.Setenv("PERMSYNC_LISTEN_CONSOLE", ":1")
 	t.Setenv("PERMSYNC_LISTEN_WEBHOOKS", ":2")
 	t.Setenv("PERMSYNC_LISTEN_METRICS", ":3")
-	c := mustParse(t, "nats: {url: 'nats://nats:4222'}\nlisten: {console: ':9'}")
+	c := mustParse(t, "nats: {url: 'nats://nats:4222', user: operator, password: 'env:P'}\nlisten: {console: ':9'}")
+	equal(t, "user", c.NATS.User, "audit")
 	equal(t, "nats", c.NATS.URL, "nats://other:4222")
 	equal(t, "listen", c.Listen, Listen{Console: ":1", Webhooks: ":2", Metrics: ":3"})
 

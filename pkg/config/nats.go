@@ -11,7 +11,7 @@ import (
 // NATS says how to reach an external cluster. Without a URL the server is embedded.
 type NATS struct {
 	URL             string      `yaml:"url"`                          // One address, or several with commas between them. `PERMSYNC_NATS_URL` overrides it.
-	User            string      `yaml:"user"`                         // The user to connect as.
+	User            string      `yaml:"user"`                         // The user to connect as. `PERMSYNC_NATS_USER` overrides it.
 	Password        secrets.Ref `yaml:"password"`                     // That user's password.
 	CredentialsFile string      `yaml:"credentials_file" path:"true"` // A `.creds` file, instead of a user and password.
 	Replicas        int         `yaml:"replicas" default:"1" min:"1"` // How many servers keep each stream, up to 5.
@@ -22,6 +22,7 @@ const maxReplicas = 5
 
 func (n *NATS) finish(at place) {
 	address := at.key("url").override("PERMSYNC_NATS_URL", &n.URL)
+	at.key("user").override("PERMSYNC_NATS_USER", &n.User)
 	at.together("user", "password")
 	at.atMostOne("user", "credentials_file")
 	if n.Replicas > maxReplicas {
