@@ -39,6 +39,7 @@ Exit status: 0 done, 1 a read or write failed, 2 bad usage or configuration,
 	cobra.EnableCommandSorting = false
 	addGroup(root, "Getting started:",
 		a.demoCommand(),
+		a.sandboxCommand(),
 		a.initCommand(),
 		a.checkCommand(),
 		a.doctorCommand(),
