@@ -28,3 +28,5 @@ lint: $(LINTER)
 
 $(LINTER): tools/lint/go.mod tools/lint/go.sum
 	GOWORK=off go build -C tools/lint -o ../../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+
+include deploy/deploy.mk
