@@ -21,7 +21,7 @@ import (
 const (
 	keycloakVersion = "26.7.3"
 	// The server lives for about a minute, so a quick start counts for more than top speed.
-	javaOptions = "JAVA_OPTS=-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-BytecodeVerificationRemote -Xms768m -Xmx2g -XX:MetaspaceSize=256m -Dfile.encoding=UTF-8"
+	javaOptions = "JAVA_OPTS=-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote -Xms768m -Xmx2g -XX:MetaspaceSize=256m -Dfile.encoding=UTF-8"
 )
 
 // The servers are started by the first test that wants them, and shared.
