@@ -20,6 +20,9 @@ func TestServiceAnswersAsTargetAndAsSource(t *testing.T) {
 	if n := h.RequestCount(); n != 0 {
 		t.Errorf("starting took %d requests", n)
 	}
+	if err := env.Bus.FollowSnapshots(t.Context()); err != nil {
+		t.Fatal(err)
+	}
 	endpoint := protocol.Endpoint{Service: protocol.ApplierGitHub, Name: "hub"}
 	if snapshot, err := endpoint.ReadTarget().Ask(t.Context(), env.Bus, orgOnly); err != nil || len(snapshot.Rosters[0].Seats) != 1 {
 		t.Errorf("as target: %+v, %v", snapshot, err)

@@ -20,6 +20,9 @@ func TestServiceAnswersAndCallsNothingToStart(t *testing.T) {
 	if n := l.RequestCount(); n != 0 {
 		t.Errorf("starting took %d requests", n)
 	}
+	if err := env.Bus.FollowSnapshots(t.Context()); err != nil {
+		t.Fatal(err)
+	}
 	read := protocol.Endpoint{Service: protocol.ApplierGitLab, Name: "lab"}.ReadTarget()
 	if snapshot, err := read.Ask(t.Context(), env.Bus, access.TargetQuery{Resources: []access.Resource{acme}}); err != nil || len(snapshot.Rosters[0].Seats) != 1 {
 		t.Errorf("got %+v, %v", snapshot, err)
