@@ -40,6 +40,8 @@ type To struct {
 	Group   string      `yaml:"group"`                  // GitLab: a group's full path or id.
 	Project string      `yaml:"project"`                // GitLab: a project's full path or id.
 	Mapping string      `yaml:"mapping" path:"true"`    // GitLab: a file that maps Zitadel roles to access levels, instead of `role`.
+
+	KeepMaintainers bool `yaml:"keep_maintainers"` // GitHub: never lower a team's maintainer to member. One who is not entitled is still removed.
 }
 
 // NamePlaceholder, in To.Team, stands for a group's name without From.GroupPrefix.

@@ -157,6 +157,9 @@ func (p place) checkGroup(group *string) {
 func (r *Rule) checkToGitHub(from, to place) {
 	to.forbid("is for GitLab targets, and "+quote(r.To.Target)+" is on GitHub, which has teams", "group", "project")
 	to.forbid("gives GitLab access levels, and "+quote(r.To.Target)+" is on GitHub", "mapping")
+	if !to.has("team") && !to.key("team").excused() {
+		to.forbid("works only with team", "keep_maintainers")
+	}
 	role, text := to.key("role"), string(r.To.Role)
 	switch {
 	case to.has("team") || to.key("team").excused():
@@ -181,7 +184,7 @@ func (r *Rule) checkToGitHub(from, to place) {
 var gitLabPath = regexp.MustCompile(`^\w[\w.+-]*(/[\w.][\w.+-]*)*$`)
 
 func (r *Rule) checkToGitLab(from, to place) {
-	to.forbid("is for GitHub targets, and "+quote(r.To.Target)+" is on GitLab, which has groups and projects", "team")
+	to.forbid("is for GitHub targets, and "+quote(r.To.Target)+" is on GitLab, which has groups and projects", "team", "keep_maintainers")
 	from.forbid("fills GitHub teams, and "+quote(r.To.Target)+" is on GitLab, which needs a rule for each group", "group_prefix")
 	to.exactlyOne("group", "project")
 	to.exactlyOne("role", "mapping")

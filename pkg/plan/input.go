@@ -65,6 +65,8 @@ type Rule struct {
 
 	Prune  Prune
 	DryRun bool
+	// KeepMaintainers lets whoever belongs in the team stay its maintainer.
+	KeepMaintainers bool
 	// RequireActivation ignores permanent members.
 	RequireActivation bool
 	// ExpireOffline ends a grant on time even if the source cannot be read.

@@ -118,6 +118,15 @@ func TestAnOwnerReadsAsAMaintainerWithoutBeingLowered(t *testing.T) {
 	w.expect("team/pay bo maintainer>member")
 }
 
+func TestKeepMaintainersLowersNobodyAndStillRemoves(t *testing.T) {
+	keeping := rule("pay", "pay", "team/pay", access.Member, PruneAll)
+	keeping.KeepMaintainers = true
+	w := newWorld(t, keeping)
+	w.seat("team/pay", access.Maintainer, "ada", "bo")
+	w.list("pay", "ada")
+	w.expect("team/pay bo maintainer>")
+}
+
 func TestADryRunRuleChangesNothingBesideALiveOne(t *testing.T) {
 	leads := rule("leads", "leads", lab, access.Maintainer, PruneAll)
 	leads.DryRun = true

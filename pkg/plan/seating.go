@@ -147,7 +147,7 @@ func (s *seating) decide(seat access.Seat) {
 		justified = higher(justified, lower(seat.Role, access.Member))
 		wanted = justified == access.Owner
 	}
-	if s.masked(seat) && justified != access.None {
+	if justified != access.None && (s.masked(seat) || seat.Role == access.Maintainer && s.keepsMaintainers()) {
 		justified = seat.Role
 	}
 	switch {
@@ -176,6 +176,10 @@ func (s *seating) masked(seat access.Seat) bool {
 	}
 	_, owner := s.seatIn(access.Owners, seat.ID)
 	return owner
+}
+
+func (s *seating) keepsMaintainers() bool {
+	return slices.ContainsFunc(s.feeds, func(f *feed) bool { return f.rule.KeepMaintainers })
 }
 
 // refresh keeps a grant's reason and end time current.

@@ -61,8 +61,14 @@ func Full(env *config.Env, opts Options) (*Setup, error) {
 		"      group_prefix: "+groupPrefix,
 		"      within: "+everyoneGroup)
 	d.writeFrom(ownersVariable, "      exclude: "+flowList(groupsWithoutTeam(d.get(ownersVariable))))
-	d.write(`    to: {target: github, team: "{name}"}`, "    prune: all")
+	d.write(`    to: {target: github, team: "{name}", keep_maintainers: true}`, "    prune: all")
 	return d.finish()
+}
+
+// SetsUpAMode reports whether the environment looks meant for PIMOwners or Full.
+func SetsUpAMode(env *config.Env) bool {
+	d := newDraft(env)
+	return d.get("AZURE_TENANT_ID") != "" && d.get("GITHUB_ORG") != ""
 }
 
 func groupsWithoutTeam(owners string) []string {

@@ -108,7 +108,7 @@ func TestTheTwoModesShareNothingThatEitherCouldUndo(t *testing.T) {
 		{
 			Name: "teams", Tenant: "default", Prune: config.PruneAll,
 			From: config.From{Source: "entra", GroupPrefix: "github_", Within: "github_all", Exclude: []string{"github_all", "github_pim_owners"}},
-			To:   config.To{Target: "github", Team: "{name}", Role: "member"},
+			To:   config.To{Target: "github", Team: "{name}", Role: "member", KeepMaintainers: true},
 		},
 	})
 }

@@ -38,7 +38,7 @@ func TeamSync(env *config.Env, opts Options) (*Setup, error) {
 	d.filters()
 	d.write("    to:", "      target: github")
 	d.required("      team", "TEAM_NAME", "the team's name or slug")
-	d.write("    prune: all")
+	d.write("      keep_maintainers: true", "    prune: all")
 	return d.finish()
 }
 

@@ -71,7 +71,7 @@ func planRule(rule config.Rule) plan.Rule {
 	planned := plan.Rule{
 		Name: rule.Name, Source: from.Source, Resource: resourceOf(rule), Role: rule.To.Role,
 		Selector: access.Selector{Group: from.Group, Prefix: from.GroupPrefix, Exclude: from.Exclude, PIM: from.PIM, Filters: from.Filters},
-		Prune:    plan.Prune(rule.Prune), DryRun: rule.DryRun(),
+		Prune:    plan.Prune(rule.Prune), DryRun: rule.DryRun(), KeepMaintainers: rule.To.KeepMaintainers,
 		RequireActivation: from.RequireActivation, ExpireOffline: from.ExpireOffline,
 	}
 	if from.Within != "" {
