@@ -9,8 +9,12 @@ import (
 	"github.com/permsync/permsync/pkg/plan"
 )
 
-// opinionLife is how long a confirmed absence counts.
-const opinionLife = time.Minute
+const (
+	// opinionLife is how long a confirmed absence counts.
+	opinionLife = time.Minute
+	// overdueRetry is how often a failing source is tried while it keeps a grant from ending.
+	overdueRetry = 5 * time.Second
+)
 
 // meetNeeds asks for what the planner must know before it can say more.
 func (r *reconciler) meetNeeds(t *target) {
@@ -61,6 +65,22 @@ func (r *reconciler) rereadOnTime(t *target) {
 		}
 		return true
 	})
+}
+
+// retryForOverdue does not leave it to the next poll to end an owner grant whose
+// time ran out while its source could not be read.
+func (r *reconciler) retryForOverdue(s *source) {
+	l := &s.lanes[urgentLane]
+	if r.OneShot || r.stopping() || l.running != nil || len(r.readProblems(&s.origin)) == 0 {
+		return
+	}
+	for _, t := range s.fed {
+		for _, grant := range r.book.Grants[t.place(access.Owners)] {
+			if end := grant.Until(); grant.Source == s.endpoint.Name && !end.IsZero() && r.due(end) && r.due(l.started.Add(overdueRetry)) {
+				l.queue(errand{cause: cause{trigger: triggerExpiry}, all: true})
+			}
+		}
+	}
 }
 
 func (r *reconciler) expireOpinions(s *source, listing *plan.Listing) {

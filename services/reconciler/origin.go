@@ -198,6 +198,7 @@ func (r *reconciler) poll() {
 
 func (r *reconciler) startReads() {
 	for _, s := range r.sources {
+		r.retryForOverdue(s)
 		r.startLanes(&s.origin, func(index int, e errand) { r.readSource(s, index, e) })
 	}
 	for _, t := range r.targets {
