@@ -107,6 +107,7 @@ type TargetQuery struct {
 type TargetSnapshot struct {
 	// Identity tells this organization or server from any other, so that one
 	// ledger is never applied to another's accounts.
+	// It is one or more marks, with spaces between, of which one must stay the same.
 	Identity string `json:"identity"`
 	// Self is the account that permsync acts as, if it is one.
 	Self AccountID `json:"self,omitempty"`

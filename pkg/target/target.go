@@ -85,3 +85,7 @@ func (a Applier) read(ctx context.Context, env *service.Env, query access.Target
 	}
 	return snapshot, nil
 }
+
+// AccountGone is why an account that has been deleted cannot be given a role.
+// Its pin stays, since whoever has the login now may be a stranger.
+const AccountGone = "the account no longer exists; if they have a new one, name it under accounts.SOURCE.links as id:NUMBER"

@@ -52,6 +52,14 @@ func fixFor(resp *http.Response, message string) string {
 		return "an owner must lift the suspension in the organization's settings, under GitHub Apps"
 	case containsAny(message, "not accessible by", "scope"):
 		return grantWrite
+	case containsAny(message, "Blocked"):
+		return "see whether the organization has blocked them, under Settings > Moderation, or they the organization"
+	case containsAny(message, "could not be processed"):
+		return "GitHub does not say why; try the change by hand, where it may"
+	case resp.StatusCode == http.StatusUnavailableForLegalReasons:
+		return "trade controls restrict the account, which only GitHub Support can change"
+	case resp.StatusCode == http.StatusForbidden:
+		return "`permsync doctor` shows what the credential may do"
 	}
 	return ""
 }
@@ -112,7 +120,9 @@ func asRefusal(err error, resource access.Resource) error {
 		return err
 	}
 	lasting := func(scope access.Scope, fix string) error {
-		return &access.Refusal{Reason: err.Error() + "; " + fix, Scope: scope, For: access.Day}
+		explained := *answered
+		explained.fix = fix
+		return &access.Refusal{Reason: explained.Error(), Scope: scope, For: access.Day}
 	}
 	switch message := strings.ToLower(answered.message); {
 	case containsAny(message, "no_seat", "more seat"):

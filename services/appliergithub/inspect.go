@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/permsync/permsync/pkg/access"
+	"github.com/permsync/permsync/pkg/target"
 )
 
 // membership is an account's tie to the organization or to a team.
@@ -39,7 +40,7 @@ func (c *client) Inspect(ctx context.Context, command access.Command) (access.St
 	case err != nil:
 		return access.Standing{}, err
 	case login == "":
-		return access.Standing{Outside: command.Resource.Kind() == access.KindTeam, Fixed: "the account no longer exists"}, nil
+		return access.Standing{Outside: command.Resource.Kind() == access.KindTeam, Fixed: target.AccountGone}, nil
 	case command.Resource.Kind() == access.KindTeam:
 		return c.inspectTeam(ctx, command, login, inOrg)
 	}

@@ -189,8 +189,8 @@ func TestRefusalReachesAsFarAsItsCause(t *testing.T) {
 		"daily cap":    {githubsim.Settings{DailyInvitations: 1}, access.Org, "new", access.ScopeInvitations, "one day"},
 		"no seat":      {githubsim.Settings{Seats: 3}, access.Org, "new", access.ScopeInvitations, "free a seat"},
 		"managed team": {githubsim.Settings{}, "team/synced", "bob", access.ScopeResource, "GitHub manages this team"},
-		"blocked":      {githubsim.Settings{Limits: githubsim.DocumentedLimits()}, "team/core", "bob", "", "Blocked"},
-		"uninvitable":  {githubsim.Settings{}, access.Org, "odd", "", "could not be processed"},
+		"blocked":      {githubsim.Settings{Limits: githubsim.DocumentedLimits()}, "team/core", "bob", "", "Blocked; see whether"},
+		"uninvitable":  {githubsim.Settings{}, access.Org, "odd", "", "could not be processed; GitHub does not say why"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			h := newHub(t, setup{settings: tc.settings})

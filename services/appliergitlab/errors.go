@@ -16,7 +16,7 @@ import (
 	"github.com/permsync/permsync/pkg/bus"
 )
 
-const grantRole = "give the token's account the role Owner in the group, or Maintainer in the project (Owner to change its owners)"
+const grantRole = "give the token's account the role Owner in the group, or Maintainer in the project (Owner to change its owners), and check that it is not archived"
 
 // statusError is an answer other than success.
 type statusError struct {
@@ -40,6 +40,8 @@ func (e *statusError) Error() string {
 		return text + "; replace the token, which is wrong, expired or revoked"
 	case strings.Contains(e.message, "insufficient_scope"):
 		return text + "; give the token the scope api (read_api is enough for plan)"
+	case strings.Contains(e.message, "date in the past"):
+		return text + "; the membership has expired, and can be given again once GitLab has deleted it"
 	case e.status == http.StatusForbidden:
 		return text + "; " + grantRole
 	case e.status >= http.StatusInternalServerError:
@@ -98,6 +100,8 @@ func asRefusal(err error) error {
 		return lasting("that level is not possible here until the one in the group above is lowered")
 	case strings.Contains(err.Error(), "is not included in the list"):
 		return lasting("GitLab does not offer that level here, so choose another")
+	case strings.Contains(err.Error(), "bots cannot be added"):
+		return lasting("match the person to their own account, with accounts.SOURCE.links")
 	case status == http.StatusMethodNotAllowed:
 		return lasting("membership is locked; lift the lock in the settings of the group above")
 	}

@@ -12,9 +12,11 @@ import (
 	"github.com/permsync/permsync/pkg/bus"
 )
 
-// serverIdentity is the same for every server. GitLab gives a token that is not
-// an administrator's no lasting id of itself, and its URL may change harmlessly.
-const serverIdentity = "gitlab"
+// identity has two marks, since GitLab tells no lasting id of itself: the address
+// or the token's account may change, and both at once mean another server.
+func (c *client) identity(self user) string {
+	return fmt.Sprintf("%s user-%d-since-%s", c.target.URL, self.ID, self.CreatedAt)
+}
 
 func (c *client) Read(ctx context.Context, query access.TargetQuery) (access.TargetSnapshot, error) {
 	self, err := c.self(ctx)
@@ -25,7 +27,7 @@ func (c *client) Read(ctx context.Context, query access.TargetQuery) (access.Tar
 	defer beside.Wait()
 	beside.Go(func() { c.noteExpiry(ctx) })
 
-	snapshot := access.TargetSnapshot{Identity: serverIdentity, Self: self.ID}
+	snapshot := access.TargetSnapshot{Identity: c.identity(self), Self: self.ID}
 	places := c.placesAsked(ctx, query, &snapshot)
 	r := &reading{client: c}
 	snapshot.Rosters = append(snapshot.Rosters, apiclient.Map(places, func(p place) access.Roster {

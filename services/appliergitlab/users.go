@@ -14,8 +14,9 @@ import (
 
 type user struct {
 	person
-	// Bot is told of a single user, and not in lists.
-	Bot *bool `json:"bot"`
+	// Bot and CreatedAt are told of a single user, and not in lists.
+	Bot       *bool  `json:"bot"`
+	CreatedAt string `json:"created_at"`
 	// The rest is told to administrators only.
 	IsAdmin     bool   `json:"is_admin"`
 	Email       string `json:"email"`
@@ -30,6 +31,11 @@ func (c *client) user(ctx context.Context, id access.AccountID) (user, error) {
 	var found user
 	err := c.get(ctx, fmt.Sprintf("users/%d", id), nil, &found)
 	return found, err
+}
+
+func (c *client) isGone(ctx context.Context, id access.AccountID) bool {
+	_, err := c.user(ctx, id)
+	return isNotFound(err)
 }
 
 // everyone lists all users, or returns nil if that would take budget requests or more.

@@ -10,6 +10,7 @@ import (
 	"github.com/xanzy/go-gitlab"
 
 	"github.com/permsync/permsync/pkg/access"
+	"github.com/permsync/permsync/pkg/target"
 )
 
 func (c *client) Inspect(ctx context.Context, command access.Command) (access.Standing, error) {
@@ -94,6 +95,8 @@ func (c *client) Write(ctx context.Context, command access.Command, found access
 	}
 	var m member
 	switch resp, err := c.call(ctx, method, path, nil, wanted, &m); {
+	case isNotFound(err) && c.isGone(ctx, id):
+		return access.Standing{}, &access.Refusal{Reason: target.AccountGone, Scope: access.ScopeChange, For: access.Day}
 	case err != nil:
 		return access.Standing{}, asRefusal(err)
 	case resp.StatusCode == http.StatusAccepted:

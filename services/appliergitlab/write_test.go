@@ -34,6 +34,7 @@ func TestRefusalsSayWhatIsWorthTryingAgain(t *testing.T) {
 		"inherits more": {meanwhile: func(l *lab) { l.SetMember("acme", "ada", gitlabsim.Maintainer) }, want: forADay, reason: "not possible here"},
 		"locked":        {meanwhile: func(l *lab) { l.EditResource("acme", func(r *gitlabsim.Resource) { r.LockMembership = true }) }, want: forADay, reason: "locked"},
 		"no right":      {meanwhile: func(l *lab) { l.SetMember("acme", "root", gitlabsim.Developer) }, reason: "the role Owner"},
+		"deleted":       {meanwhile: func(l *lab) { l.DeleteUser("ada") }, want: forADay, reason: "no longer exists"},
 		"unknown level": {settings: gitlabsim.Settings{UnknownLevels: []gitlabsim.Level{gitlabsim.Planner}}, want: forADay, reason: "does not offer that level"},
 		"queued":        {settings: gitlabsim.Settings{QueuePromotions: true}, want: access.Refusal{Queued: true, Scope: access.ScopeChange, For: access.Day}, reason: "administrator"},
 	} {

@@ -174,11 +174,14 @@ func failedTarget(query access.TargetQuery, err error) access.TargetSnapshot {
 func (r *reconciler) checkIdentity(t *target, identity string) error {
 	fact := ledger.Fact{Kind: ledger.Identity, Scope: t.Name, Value: t.kind + " " + identity}
 	known, ok := r.book.Fact(fact.Kind, fact.Scope, "")
-	if !ok {
-		_ = r.commit(entry{ops: []ledger.Op{{Fact: &fact}}}) // a fault holds every change
-	} else if known.Value != fact.Value {
+	kind, marks, _ := strings.Cut(known.Value, " ")
+	shared := func(mark string) bool { return slices.Contains(strings.Fields(identity), mark) }
+	if ok && (kind != t.kind || !slices.ContainsFunc(strings.Fields(marks), shared)) {
 		return fmt.Errorf("the ledger knows target %s as %s, and it is now %s; give the target a new name, or run `permsync ledger forget --target %s`",
 			t.Name, known.Value, fact.Value, t.Name)
+	}
+	if known.Value != fact.Value {
+		_ = r.commit(entry{ops: []ledger.Op{{Fact: &fact}}}) // a fault holds every change
 	}
 	return nil
 }
