@@ -37,9 +37,10 @@ func (a *app) load() error {
 	if a.config != nil {
 		return nil
 	}
-	cfg, err := config.Load(config.Find(a.configFlag))
+	path := config.Find(a.configFlag)
+	cfg, err := config.Load(path)
 	if err != nil {
-		return err
+		return pointToScript(path, err)
 	}
 	a.use(cfg)
 	return nil
@@ -47,6 +48,9 @@ func (a *app) load() error {
 
 func (a *app) use(cfg *config.Config) {
 	a.config = cfg
+	if a.secrets.LookupEnv == nil {
+		a.secrets.LookupEnv = a.environmentOrDotenv(cfg)
+	}
 	a.secrets = newResolver(cfg, a.secrets.LookupEnv)
 	a.log = logging.New(a.stderr, cfg.Log.SlogLevel(), cfg.Log.Format == "json", a.secrets.Redact)
 	a.secrets.OnStale = func(ref secrets.Ref, err error) {

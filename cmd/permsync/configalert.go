@@ -11,9 +11,10 @@ import (
 // loadToSync is load for commands that may run with nobody watching: an invalid
 // mapping raises an alert before it aborts them.
 func (a *app) loadToSync(ctx context.Context) error {
-	cfg, problem := config.Load(config.Find(a.configFlag))
+	path := config.Find(a.configFlag)
+	cfg, problem := config.Load(path)
 	if cfg == nil {
-		return problem
+		return pointToScript(path, problem)
 	}
 	a.use(cfg)
 	if problem != nil && a.alerts() {

@@ -45,7 +45,7 @@ can be seen before it is loaded.`,
 		},
 	}
 	command.Flags().BoolVar(&check, "check", false, "exit with status 3 if there are changes")
-	command.Flags().BoolVar(&all, "all", false, "list every account that is skipped or left alone")
+	allFlag(command, &all)
 	return command
 }
 
@@ -76,8 +76,12 @@ instance is running, it is asked to do the work, and must have the same config.`
 		},
 	}
 	approveFlag(command, &approve)
-	command.Flags().BoolVar(&all, "all", false, "list every account that is skipped or left alone")
+	allFlag(command, &all)
 	return command
+}
+
+func allFlag(command *cobra.Command, all *bool) {
+	command.Flags().BoolVar(all, "all", false, "list every account that is skipped or left alone")
 }
 
 func approveFlag(command *cobra.Command, holds *[]string) {

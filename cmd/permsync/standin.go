@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -27,6 +28,7 @@ type script struct {
 	envFile     string
 	printConfig bool
 	continuous  bool
+	all         bool
 	approve     []string
 	// name is how the user calls it again.
 	name string
@@ -38,6 +40,7 @@ func (s *script) addFlags(command *cobra.Command) {
 	flags.BoolVar(&s.printConfig, "print-config", false, "print the config that the environment stands for, and exit")
 	flags.StringVar(&s.envFile, "env-file", defaultEnvFile, "`file` of variables; the environment wins over it")
 	approveFlag(command, &s.approve)
+	allFlag(command, &s.all)
 }
 
 // addModes gives the root command its --mode.
@@ -110,8 +113,12 @@ func (a *app) runScript(ctx context.Context, s script, setUp func(*config.Env, s
 	for _, warning := range setup.Warnings {
 		a.log.Warn(warning.String())
 	}
-	style := reportStyle{approveWith: s.name + " --approve"}
+	style := reportStyle{approveWith: s.name + " --approve", all: s.all}
 	switch {
+	case len(s.approve) > 0 && s.continuous:
+		return usagef("--approve is for one cycle; give it without --continuous, and the running instance will make the changes.")
+	case len(s.approve) > 0 && a.config.Mode != config.ModeApply:
+		return usagef("--approve does nothing in a dry run; leave out --dry-run, and for team-sync set DRY_RUN=false.")
 	case s.continuous:
 		return a.serve(ctx, instance{services: servicesNamed(syncers...), during: func(ctx context.Context, running *session) error {
 			a.importWhenPossible(ctx, running, setup.StateFile)
@@ -134,6 +141,9 @@ func (a *app) applyScript(ctx context.Context, stateFile string, approve []strin
 		return err
 	}
 	defer s.Close()
+	if status, err := protocol.GetStatus.Ask(ctx, s.Conn, protocol.Caller{}); err == nil && status.ConfigHash != a.config.Hash() {
+		return usagef("This mode is already running on %s with other settings; give the same variables and --interval, or stop it first.", a.config.DataDir)
+	}
 	promotions, problem := a.promotionsToImport(ctx, s, stateFile)
 	if promotions != nil {
 		if _, problem = a.cycle(ctx, s, protocol.CycleRequest{}); problem == nil {
@@ -142,6 +152,17 @@ func (a *app) applyScript(ctx context.Context, stateFile string, approve []strin
 	}
 	err = a.apply(ctx, s, approve, style)
 	return cmp.Or(problem, err)
+}
+
+// pointToScript adds, to the complaint that there is no config, how the user of a stand-in gets one.
+func pointToScript(path string, problem error) error {
+	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
+		return problem
+	}
+	if env, err := config.LoadEnv(defaultEnvFile, os.Environ()); err != nil || !standin.SetsUpAMode(env) {
+		return problem
+	}
+	return fmt.Errorf("%w\nTo use this command with --mode pim-owners or full, save that mode's config: permsync --mode MODE --print-config > %s", problem, path)
 }
 
 // importWhenPossible waits for the first good reads. Until then the script's

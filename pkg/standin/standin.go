@@ -31,13 +31,18 @@ type Setup struct {
 }
 
 // LookupEnv resolves the env: references of Config, for secrets.Resolver.
-func (s *Setup) LookupEnv(name string) (string, bool) {
-	value, ok := s.env.Lookup(name)
-	if name == privateKeyVariable {
-		// Docker's env files and many CI systems can hold a key only on one line.
-		value = strings.NewReplacer(`\r`, "", `\n`, "\n").Replace(value)
+func (s *Setup) LookupEnv(name string) (string, bool) { return Secrets(s.env.Lookup)(name) }
+
+// Secrets returns a lookup that also takes the App's key on one line, which is
+// all that Docker's env files and many CI systems can hold.
+func Secrets(lookup func(string) (string, bool)) func(string) (string, bool) {
+	return func(name string) (string, bool) {
+		value, ok := lookup(name)
+		if name == privateKeyVariable {
+			value = strings.NewReplacer(`\r`, "", `\n`, "\n").Replace(value)
+		}
+		return value, ok
 	}
-	return value, ok
 }
 
 // draft is a configuration being written.
