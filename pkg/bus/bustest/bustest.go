@@ -54,6 +54,9 @@ func (s *Server) Restart() {
 	s.start()
 }
 
+// URL is where the server listens.
+func (s *Server) URL() string { return s.running.ClientURL() }
+
 // Dial connects as permsync does.
 func (s *Server) Dial(options ...nats.Option) (*bus.Conn, error) {
 	conn, err := bus.Connect(bus.Options{URL: s.running.ClientURL(), Name: "test", NATS: options})
