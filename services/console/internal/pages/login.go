@@ -14,7 +14,7 @@ const attemptCookie = "attempt"
 
 // Only the console's own pages are gone to after a sign-in. No dot or backslash
 // is in their paths, so none can be read as another host.
-var ownPage = regexp.MustCompile(`^/(tenants|admin)(/[\w-]+)+(\?[\w%&=+.:~*-]{0,1500})?$`)
+var ownPage = regexp.MustCompile(`^/(tenants|admin)(/[\w-]+)+(\?[\w%&=+.:~*-]{0,1000})?$`)
 
 func nextPage(c *web.Call) string {
 	if next := c.Text("next"); ownPage.MatchString(next) {
