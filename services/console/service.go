@@ -23,24 +23,17 @@ import (
 )
 
 // Service is the console.
-var Service = WithDemo(Demo{})
+var Service = WithDemo(nil)
 
-// DemoAction is a button on the overview. Its Run returns a sentence to show.
+// DemoAction is a button on the overview.
 type DemoAction = pages.Action
 
-// Demo is what the demo adds to the console.
-type Demo struct {
-	Actions []DemoAction
-	// Listening, if set, is told the address that the console got.
-	Listening func(net.Addr)
-}
-
 // WithDemo returns the console with a panel from which a visitor drives the sandbox.
-func WithDemo(demo Demo) service.Definition {
+func WithDemo(actions []DemoAction) service.Definition {
 	return service.Definition{
 		Name:      protocol.Console,
 		Stateless: true,
-		Run:       func(ctx context.Context, env *service.Env) error { return run(ctx, env, demo) },
+		Run:       func(ctx context.Context, env *service.Env) error { return run(ctx, env, actions) },
 	}
 }
 
@@ -49,7 +42,7 @@ const (
 	shutdownGrace  = 5 * time.Second
 )
 
-func run(ctx context.Context, env *service.Env, demo Demo) error {
+func run(ctx context.Context, env *service.Env, actions []DemoAction) error {
 	if err := env.RequireSecrets(ctx, secretsOf(env.Config.Console)...); err != nil {
 		return err
 	}
@@ -65,7 +58,7 @@ func run(ctx context.Context, env *service.Env, demo Demo) error {
 		<-ctx.Done()
 		return nil
 	}
-	handler, err := web.NewHandler(env, gate, pages.Surface(gate, env.Clock, demo.Actions), api.Surface())
+	handler, err := web.NewHandler(env, gate, pages.Surface(env, gate, actions), api.Surface())
 	if err != nil {
 		return service.SetupError(err)
 	}
@@ -76,9 +69,6 @@ func run(ctx context.Context, env *service.Env, demo Demo) error {
 	env.Log.Info("listening", "listener", "console", "address", listener.Addr().String())
 	if len(secretsOf(env.Config.Console)) == 0 {
 		env.Log.Info("the console is closed; open it with console.oidc or console.tokens")
-	}
-	if demo.Listening != nil {
-		demo.Listening(listener.Addr())
 	}
 	env.Ready()
 	return serve(ctx, listener, handler, env.Log)

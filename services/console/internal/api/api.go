@@ -40,6 +40,12 @@ func Surface() web.Surface {
 	add("GET /api/tenants/{tenant}/audit/state", web.Reader, ok(getTrailState))
 	add("GET /api/admin/audit/export", web.Admin, web.DownloadTrail)
 
+	add("GET /api/tenants/{tenant}/groups", web.Reader, ok((*web.Call).Groups))
+	add("GET /api/tenants/{tenant}/groups/{id}", web.Reader, ok((*web.Call).Group))
+	add("GET /api/tenants/{tenant}/group-syncs", web.Reader, ok((*web.Call).GroupSyncs))
+	add("POST /api/tenants/{tenant}/group-syncs", web.Operator, answer(http.StatusAccepted, (*web.Call).StartGroupSync))
+	add("GET /api/tenants/{tenant}/group-syncs/{id}", web.Reader, ok((*web.Call).GroupSync))
+
 	add("GET /api/tenants/{tenant}/security-warnings", web.Reader, ok(listWarnings))
 	add("GET /api/tenants/{tenant}/sso-only", web.Reader, ok(getSSOOnly))
 	add("PUT /api/tenants/{tenant}/sso-only", web.Owner, ok(setSSOOnly))

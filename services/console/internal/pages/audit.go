@@ -26,16 +26,33 @@ type eventRow struct {
 var eventTones = map[events.Type]string{
 	events.ChangeApplied: "good", events.HoldApproved: "good",
 	events.ChangeHeld: "warn", events.ChangeObserved: "warn", events.InvitationLapsed: "warn",
-	events.ChangeFailed: "bad", events.OwnerUnexpected: "bad",
+	events.BreakglassAccessGranted: "warn", events.BreakglassAccountRepaired: "warn", events.EmergencyAccessUsed: "warn",
+	events.ChangeFailed: "bad", events.OwnerUnexpected: "bad", events.BreakglassAccessRefused: "bad",
 }
 
 func tabulate(found panel[protocol.EventPage]) panel[eventTable] {
 	table := eventTable{Next: found.Value.Next}
 	for _, event := range found.Value.Events {
-		kind := strings.TrimPrefix(string(event.Type), trail.TypePrefix)
-		table.Rows = append(table.Rows, eventRow{Event: event, Summary: trail.Summarize(event), Kind: kind, Tone: eventTones[event.Type]})
+		table.Rows = append(table.Rows, rowOf(event))
 	}
 	return panel[eventTable]{table, found.Err}
+}
+
+func rowOf(event events.Event) eventRow {
+	row := eventRow{Event: event, Summary: trail.Summarize(event), Kind: strings.TrimPrefix(string(event.Type), trail.TypePrefix), Tone: eventTones[event.Type]}
+	// Data that does not decode is still shown whole, under the row.
+	switch family, _, _ := strings.Cut(row.Kind, "."); family {
+	case "groupsync":
+		run, _ := events.DataOf[events.GroupSync](event)
+		row.Detail = run.Trigger + " run by " + run.Initiator
+		if event.Type == events.GroupSyncFinished {
+			row.Detail, row.Tone = row.Detail+": "+run.Status+", "+count(run.UpsertedCount, "group"), runTones[protocol.SyncStatus(run.Status)]
+		}
+	case "breakglass", "tenant":
+		action, _ := events.DataOf[events.TenantAction](event)
+		row.Detail = strings.Join(strings.Fields(action.SupportTicket+" "+action.Reason+" by "+action.PerformedBy), " ")
+	}
+	return row
 }
 
 func (s *site) events(c *web.Call) error {
@@ -52,11 +69,7 @@ func (s *site) events(c *web.Call) error {
 			}
 		},
 	)
-	p := page{template: "events", Title: "Audit trail", Section: "audit", Refresh: leisurely, Data: data}
-	if err := data.Events.refusal(); err != nil {
-		p.status = web.StatusOf(err)
-	}
-	return s.render(c, p)
+	return s.render(c, page{template: "events", status: data.Events.status(), Title: "Audit trail", Section: "audit", Refresh: leisurely, Data: data})
 }
 
 func (s *site) access(c *web.Call) error {
@@ -71,9 +84,5 @@ func (s *site) access(c *web.Call) error {
 	data.Seats = windowOn(c, "offset", data.Access.Value.Seats, func(seat trail.Seat) []string {
 		return []string{seat.Account, seat.Target, seat.Resource, seat.Role}
 	})
-	p := page{template: "access", Title: "Who had access", Section: "access", Data: data}
-	if err := data.Access.refusal(); err != nil {
-		p.status = web.StatusOf(err)
-	}
-	return s.render(c, p)
+	return s.render(c, page{template: "access", status: data.Access.status(), Title: "Who had access", Section: "access", Data: data})
 }

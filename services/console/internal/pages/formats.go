@@ -14,25 +14,34 @@ import (
 	"github.com/jonboulle/clockwork"
 
 	"github.com/permsync/permsync/pkg/access"
+	"github.com/permsync/permsync/pkg/grouplabel"
+	"github.com/permsync/permsync/pkg/protocol"
 )
 
-var productNames = map[string]string{"entra": "Entra ID", "zitadel": "Zitadel", "github": "GitHub", "gitlab": "GitLab", "kafka": "Kafka", "loki": "Loki"}
+var productNames = map[string]string{
+	"entra": "Entra ID", "zitadel": "Zitadel", "github": "GitHub", "gitlab": "GitLab", "kafka": "Kafka", "loki": "Loki",
+	"security": "Security", "microsoft365": "Microsoft 365", "distribution": "Distribution",
+}
+
+var runTones = map[protocol.SyncStatus]string{protocol.SyncSucceeded: "good", protocol.SyncPartial: "warn", protocol.SyncFailed: "bad"}
 
 // formats are the templates' functions. All return plain text, which the templates escape.
 func formats(clock clockwork.Clock) template.FuncMap {
 	return template.FuncMap{
-		"asset":    assetPath,
-		"iso":      func(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") },
-		"stamp":    func(t time.Time) string { return t.UTC().Format(time.DateTime) },
-		"ago":      func(t time.Time) string { return age(clock.Since(t)) },
-		"left":     func(t time.Time) string { return countdown(clock.Until(t)) },
-		"number":   number,
-		"count":    count,
-		"sentence": sentence,
-		"product":  func(kind string) string { return cmp.Or(productNames[kind], kind) },
-		"join":     strings.Join,
-		"list":     func(items ...string) []string { return items },
-		"indent":   indent,
+		"asset":      assetPath,
+		"iso":        func(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") },
+		"stamp":      func(t time.Time) string { return t.UTC().Format(time.DateTime) },
+		"ago":        func(t time.Time) string { return age(clock.Since(t)) },
+		"left":       func(t time.Time) string { return countdown(clock.Until(t)) },
+		"number":     number,
+		"count":      count,
+		"sentence":   sentence,
+		"product":    func(kind any) string { return cmp.Or(productNames[fmt.Sprint(kind)], fmt.Sprint(kind)) },
+		"tone":       func(status protocol.SyncStatus) string { return cmp.Or(runTones[status], "accent") },
+		"groupLabel": grouplabel.Format,
+		"join":       strings.Join,
+		"list":       func(items ...string) []string { return items },
+		"indent":     indent,
 	}
 }
 
@@ -64,9 +73,12 @@ func countdown(d time.Duration) string {
 	return fmt.Sprintf("%d:%02d:%02d", seconds/3600, seconds/60%60, seconds%60)
 }
 
-// number takes a count of any integer type.
+// number takes a value of any numeric type.
 func number(n any) string {
 	digits := fmt.Sprint(n)
+	if fraction, ok := n.(float64); ok {
+		return fmt.Sprintf("%.4g", fraction)
+	}
 	for i := len(digits) - 3; i > 0; i -= 3 {
 		digits = digits[:i] + "," + digits[i:]
 	}

@@ -1,12 +1,9 @@
 package pages
 
 import (
-	"context"
 	"slices"
 	"strconv"
-	"time"
 
-	"github.com/permsync/permsync/pkg/access"
 	"github.com/permsync/permsync/pkg/bus"
 	"github.com/permsync/permsync/pkg/config"
 	"github.com/permsync/permsync/pkg/events"
@@ -17,8 +14,8 @@ import (
 // Action is something that a visitor of the demo can make happen in the sandbox.
 type Action struct {
 	Label, Description string
-	// Run returns a sentence that says what to watch for.
-	Run func(context.Context) (string, error)
+	// Do returns what it did.
+	Do func() string
 }
 
 const recentChanges = 6
@@ -33,7 +30,7 @@ type overview struct {
 func (s *site) overview(c *web.Call) error {
 	data := overview{Actions: s.demo}
 	together(
-		func() { data.Status = load(c, protocol.GetStatus, c.Caller()) },
+		func() { data.Status = s.loadStatus(c) },
 		func() { data.Chart = loadChart(c) },
 		func() {
 			applied := protocol.EventFilter{Types: []string{string(events.ChangeApplied)}}
@@ -41,6 +38,14 @@ func (s *site) overview(c *web.Call) error {
 		},
 	)
 	return s.render(c, page{template: "overview", Title: "Overview", Section: "overview", Refresh: briskly, Data: data})
+}
+
+func (s *site) loadStatus(c *web.Call) panel[protocol.Status] {
+	status := load(c, protocol.GetStatus, c.Caller())
+	if status.Err == nil {
+		s.dryRun.Store(status.Value.Mode == string(config.ModeDryRun))
+	}
+	return status
 }
 
 // Origins lists the sources, then the targets.
@@ -83,48 +88,5 @@ func (s *site) runDemoAction(c *web.Call) error {
 	if err != nil || i < 0 || i >= len(s.demo) {
 		return bus.Errorf(bus.CodeNotFound, "there is no such action; `permsync demo` has them")
 	}
-	said, err := s.demo[i].Run(c.Context())
-	return conclude(c, tenantPath(c.Tenant, ""), err, said)
-}
-
-// The chart's size, in the units of its SVG.
-const (
-	chartHeight = 60
-	barPitch    = 10
-)
-
-// chart has a bar for each of the last 24 hours.
-type chart struct {
-	Bars        []bar
-	Total, Peak int
-}
-
-type bar struct {
-	protocol.ChangeCount
-	X, Y, Height int
-}
-
-func loadChart(c *web.Call) panel[chart] {
-	start := c.Clock.Now().UTC().Truncate(time.Hour).Add(time.Hour - access.Day)
-	counts := load(c, protocol.CountChanges, protocol.CountQuery{Caller: c.Caller(), Period: protocol.Period{Since: start}, Step: time.Hour})
-	return panel[chart]{drawChart(start, counts.Value), counts.Err}
-}
-
-func drawChart(start time.Time, counts []protocol.ChangeCount) chart {
-	drawn := chart{Bars: make([]bar, access.Day/time.Hour)}
-	for _, counted := range counts {
-		if hour := int(counted.Start.Sub(start) / time.Hour); hour >= 0 && hour < len(drawn.Bars) {
-			drawn.Bars[hour].Changes = counted.Changes
-			drawn.Total, drawn.Peak = drawn.Total+counted.Changes, max(drawn.Peak, counted.Changes)
-		}
-	}
-	for hour := range drawn.Bars {
-		b := &drawn.Bars[hour]
-		b.Start, b.X, b.Height = start.Add(time.Duration(hour)*time.Hour), hour*barPitch+1, 2
-		if b.Changes > 0 {
-			b.Height = max(4, b.Changes*chartHeight/drawn.Peak)
-		}
-		b.Y = chartHeight - b.Height
-	}
-	return drawn
+	return conclude(c, tenantPath(c.Tenant, ""), nil, "In the sandbox, "+s.demo[i].Do()+".")
 }

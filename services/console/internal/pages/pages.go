@@ -3,9 +3,10 @@ package pages
 
 import (
 	"html/template"
+	"sync/atomic"
 
-	"github.com/jonboulle/clockwork"
-
+	"github.com/permsync/permsync/pkg/config"
+	"github.com/permsync/permsync/pkg/service"
 	"github.com/permsync/permsync/services/console/internal/auth"
 	"github.com/permsync/permsync/services/console/internal/web"
 )
@@ -14,12 +15,15 @@ type site struct {
 	gate      *auth.Gate
 	demo      []Action
 	templates map[string]*template.Template
+	// dryRun is what the reconciler last said, since a flag can override the config's mode.
+	dryRun atomic.Bool
 }
 
 // Surface returns the pages' routes. Each page that a form posts to answers
 // with a redirect, so that a reload repeats nothing.
-func Surface(gate *auth.Gate, clock clockwork.Clock, demo []Action) web.Surface {
-	s := &site{gate: gate, demo: demo, templates: parseTemplates(clock)}
+func Surface(env *service.Env, gate *auth.Gate, demo []Action) web.Surface {
+	s := &site{gate: gate, demo: demo, templates: parseTemplates(env.Clock)}
+	s.dryRun.Store(env.Config.Mode == config.ModeDryRun)
 	var routes []web.Route
 	add := func(pattern string, need web.Need, handle func(*web.Call) error) {
 		routes = append(routes, web.Route{Pattern: pattern, Need: need, Handle: handle})
@@ -46,6 +50,13 @@ func Surface(gate *auth.Gate, clock clockwork.Clock, demo []Action) web.Surface 
 	add("GET /tenants/{tenant}/audit/access", web.Reader, s.access)
 	add("GET /tenants/{tenant}/audit/access.csv", web.Reader, web.DownloadAccess)
 	add("GET /admin/audit/export", web.Admin, web.DownloadTrail)
+
+	add("GET /tenants/{tenant}/groups", web.Reader, s.groups)
+	add("GET /tenants/{tenant}/groups/{id}", web.Reader, s.group)
+	add("GET /tenants/{tenant}/group-syncs", web.Reader, s.runs)
+	add("POST /tenants/{tenant}/group-syncs", web.Operator, startGroupSync)
+	add("GET /tenants/{tenant}/group-syncs/{id}", web.Reader, s.run)
+	add("POST /dismiss", web.SignedIn, stopWatching)
 
 	add("GET /tenants/{tenant}/security", web.Reader, s.security)
 	add("POST /tenants/{tenant}/verification-reminders", web.Operator, remind)

@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"net/http"
 	"slices"
 	"strconv"
 	"strings"
@@ -34,10 +35,18 @@ func loadSlowly[Q, A any](c *web.Call, question bus.Question[Q, A], value Q) pan
 
 // refusal returns the error if it lies with the request and not with the service.
 func (p panel[T]) refusal() error {
-	if p.Err != nil && web.StatusOf(p.Err) < 500 {
+	if p.Err != nil && web.StatusOf(p.Err) < http.StatusInternalServerError {
 		return p.Err
 	}
 	return nil
+}
+
+// status is that of a page whose point is this panel: a service's outage leaves the page standing.
+func (p panel[T]) status() int {
+	if err := p.refusal(); err != nil {
+		return web.StatusOf(err)
+	}
+	return http.StatusOK
 }
 
 func together(loads ...func()) {

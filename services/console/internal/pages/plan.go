@@ -7,7 +7,8 @@ import (
 )
 
 func (s *site) plan(c *web.Call) error {
-	report := loadSlowly(c, protocol.GetPlan, c.Caller())
+	var report panel[plan.Report]
+	together(func() { report = loadSlowly(c, protocol.GetPlan, c.Caller()) }, func() { s.loadStatus(c) })
 	data := struct {
 		Report        panel[plan.Report]
 		Changes       window[plan.Change]

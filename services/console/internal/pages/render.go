@@ -18,6 +18,8 @@ import (
 	"github.com/jonboulle/clockwork"
 
 	"github.com/permsync/permsync/pkg/config"
+	"github.com/permsync/permsync/pkg/grouplabel"
+	"github.com/permsync/permsync/pkg/protocol"
 	"github.com/permsync/permsync/services/console/internal/auth"
 	"github.com/permsync/permsync/services/console/internal/web"
 )
@@ -60,6 +62,13 @@ type view struct {
 	DryRun   bool
 	Keycloak bool
 	Flash    *notice
+	// CachingSource fills the tenant's group cache, and Watched is the visitor's own run of it.
+	CachingSource string
+	Watched       *protocol.GroupSync
+
+	labels grouplabel.Labels
+	// unlabelled gathers the texts that name a group by its id.
+	unlabelled []string
 }
 
 func parseTemplates(clock clockwork.Clock) map[string]*template.Template {
@@ -74,26 +83,39 @@ func parseTemplates(clock clockwork.Clock) map[string]*template.Template {
 }
 
 func (s *site) render(c *web.Call, p page) error {
-	v := &view{
-		page: p, call: c, Who: c.Who, CSRF: c.CSRF, Now: c.Clock.Now(),
-		DryRun: c.Config.Mode == config.ModeDryRun, Keycloak: c.Config.Breakglass != nil,
-	}
-	if c.Who.SignedIn() {
-		v.Tenants = tenantsOf(c)
-		v.Tenant = v.Tenants[0]
-		if c.Tenant != "" && c.Who.RoleIn(c.Tenant) != "" && p.template != "error" || slices.Contains(v.Tenants, c.Tenant) {
-			v.Tenant = c.Tenant
-		}
-		v.Base, v.Flash = tenantPath(v.Tenant, ""), takeFlash(c)
-	}
+	v := s.viewOf(c, p)
 	var body bytes.Buffer
-	if err := s.templates[p.template].ExecuteTemplate(&body, "layout", v); err != nil {
+	err := s.templates[p.template].ExecuteTemplate(&body, "layout", v)
+	if err == nil && len(v.unlabelled) > 0 {
+		// Only now is it known which groups the page names.
+		v.labels = grouplabel.Resolve(c.Context(), c.Bus, v.Tenant, v.unlabelled...)
+		body.Reset()
+		err = s.templates[p.template].ExecuteTemplate(&body, "layout", v)
+	}
+	if err != nil {
 		return err
 	}
 	c.Writer.Header().Set("Content-Type", "text/html; charset=utf-8")
 	c.Writer.WriteHeader(cmp.Or(p.status, http.StatusOK))
 	_, _ = body.WriteTo(c.Writer) // the browser has gone
 	return nil
+}
+
+func (s *site) viewOf(c *web.Call, p page) *view {
+	v := &view{page: p, call: c, Who: c.Who, CSRF: c.CSRF, Now: c.Clock.Now(), DryRun: s.dryRun.Load(), Keycloak: c.Config.Breakglass != nil}
+	if !c.Who.SignedIn() {
+		return v
+	}
+	v.Tenants = tenantsOf(c)
+	v.Tenant = v.Tenants[0]
+	// A platform-admin may also be in a tenant that has only a realm.
+	if slices.Contains(v.Tenants, c.Tenant) || c.Who.Admin && c.Tenant != "" && p.template != "error" {
+		v.Tenant = c.Tenant
+	}
+	v.Base, v.CachingSource = tenantPath(v.Tenant, ""), cachingSource(c.Config, v.Tenant)
+	v.Flash, v.Watched = takeFlash(c), watchedRun(c)
+	v.Refresh = min(v.Refresh, paceOf(v.Watched))
+	return v
 }
 
 // refused marks a page as the answer to a form that failed, which it shows again as typed.
@@ -139,8 +161,20 @@ func tenantPath(tenant, rest string) string { return "/tenants/" + url.PathEscap
 // May reports whether the visitor holds a role in the tenant.
 func (v *view) May(role web.Need) bool { return v.call.May(role) }
 
+// Label puts a group's label wherever a text names one by its id.
+func (v *view) Label(text string) string {
+	labelled := v.labels.In(text)
+	if labelled != text {
+		v.unlabelled = append(v.unlabelled, text)
+	}
+	return labelled
+}
+
 // Field returns what the visitor typed.
 func (v *view) Field(name string) string { return v.call.Text(name) }
+
+// Here returns this page's address.
+func (v *view) Here() string { return v.call.Request.URL.RequestURI() }
 
 // With returns this page's address with one field changed, or without it.
 func (v *view) With(name, value string) string {

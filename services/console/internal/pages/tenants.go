@@ -35,7 +35,7 @@ func securityPage(c *web.Call) page {
 		func() { data.Tenant = load(c, protocol.GetTenant, c.About()) },
 		func() { data.Warnings = load(c, protocol.SecurityWarnings, c.About()) },
 	)
-	data.Realmless = bus.CodeOf(data.Tenant.Err) == bus.CodeNotFound || data.Tenant.Err != nil && c.Config.Breakglass == nil
+	data.Realmless = bus.CodeOf(data.Tenant.Err) == bus.CodeNotFound
 	return page{template: "security", Title: "Realm security", Section: "security", Refresh: leisurely, Data: data}
 }
 

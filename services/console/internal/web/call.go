@@ -18,7 +18,7 @@ import (
 
 // How long an answer is waited for.
 const (
-	ReadPatience   = 20 * time.Second
+	readPatience   = 20 * time.Second
 	changePatience = 2 * time.Minute
 )
 
@@ -82,7 +82,7 @@ func parseHop(hop string) netip.Addr {
 func Ask[Q, A any](c *Call, question bus.Question[Q, A], value Q) (A, error) {
 	patience := changePatience
 	if c.Request.Method == http.MethodGet {
-		patience = ReadPatience
+		patience = readPatience
 	}
 	return AskWithin(c, patience, question, value)
 }
@@ -92,7 +92,13 @@ func AskWithin[Q, A any](c *Call, patience time.Duration, question bus.Question[
 	ctx, cancel := context.WithTimeout(c.Context(), patience)
 	defer cancel()
 	answer, err := question.Ask(ctx, c.Bus, value)
-	if errors.Is(err, context.DeadlineExceeded) {
+	switch {
+	case err == nil:
+	case question.Service == protocol.Breakglass && c.Config.Breakglass == nil:
+		err = bus.Errorf(bus.CodeNotFound, "permsync manages no Keycloak realms; add a breakglass section to the config")
+	case question.Service == protocol.IngestEntra && len(c.Config.SourcesOf(config.Entra)) == 0:
+		err = bus.Errorf(bus.CodeNotFound, "there is no group cache; add an Entra ID source with `directory: {}` to the config")
+	case errors.Is(err, context.DeadlineExceeded):
 		err = bus.Errorf(bus.CodeUnavailable, "the %s service did not answer in time", question.Service)
 	}
 	return answer, err

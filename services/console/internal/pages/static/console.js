@@ -1,6 +1,6 @@
 // Keeps a page current. Every page also works without this script.
 
-const refreshEvery = Number(document.body.dataset.refresh);
+let refreshEvery = Number(document.body.dataset.refresh);
 /** How far the server's clock is ahead of the browser's, in milliseconds. */
 const skew = Number(document.body.dataset.now) - Date.now();
 
@@ -92,7 +92,9 @@ function drop(node) {
 async function refresh() {
   const answer = await fetch(location.href, { headers: { "Permsync-Refresh": "1" }, signal: AbortSignal.timeout(30_000) });
   if (answer.status === 401) location.reload();
-  const fresh = new DOMParser().parseFromString(await answer.text(), "text/html").getElementById("main");
+  const page = new DOMParser().parseFromString(await answer.text(), "text/html");
+  refreshEvery = Number(page.body.dataset.refresh) || refreshEvery;
+  const fresh = page.getElementById("main");
   const shown = document.getElementById("main");
   if (shown && fresh) patch(shown, fresh);
   tick();
