@@ -5,9 +5,11 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -15,8 +17,10 @@ import (
 	"github.com/permsync/permsync/pkg/config"
 	"github.com/permsync/permsync/pkg/plan"
 	"github.com/permsync/permsync/pkg/protocol"
+	"github.com/permsync/permsync/pkg/service"
 	"github.com/permsync/permsync/sandbox"
 	"github.com/permsync/permsync/sandbox/demo"
+	"github.com/permsync/permsync/services/console"
 )
 
 const demoTokenName = "PERMSYNC_DEMO_TOKEN"
@@ -25,13 +29,15 @@ const demoTokenName = "PERMSYNC_DEMO_TOKEN"
 type stage struct {
 	*demo.Company
 	dir, control, token string
+	// showroom is nil with --once.
+	showroom *demo.Showroom
 }
 
 func (a *app) demoCommand() *cobra.Command {
 	var once bool
 	command := &cobra.Command{
 		Use: "demo", Short: "Watch permsync work on a made-up company; needs no account or config", Args: cobra.NoArgs,
-		Long: `Run the real services against simulators of Entra ID, Zitadel, GitHub and GitLab.
+		Long: `Run the real services against simulators of Entra ID, Zitadel, GitHub, GitLab and Keycloak.
 
 A short story plays out, and then everything stays up to be tried. Nothing
 leaves this machine, and nothing is left on it afterwards.`,
@@ -52,13 +58,19 @@ func (a *app) demo(ctx context.Context, once bool) error {
 		return err
 	}
 	defer st.Close()
+	if !once {
+		if st.showroom, err = st.OpenShowroom(); err != nil {
+			return err
+		}
+		defer st.showroom.Close()
+	}
 	if err := a.setStage(st, once); err != nil {
 		return err
 	}
 
 	running, finish := context.WithCancel(ctx)
 	defer finish()
-	run := instance{services: services, listens: true}
+	run := instance{services: st.services(), listens: true}
 	if once {
 		run = instance{services: servicesNamed(syncers...)}
 	}
@@ -68,7 +80,12 @@ func (a *app) demo(ctx context.Context, once bool) error {
 		}
 		if once {
 			finish()
-		} else if !a.json {
+			return nil
+		}
+		if err := st.showroom.Fill(ctx, s.Conn); err != nil {
+			return err
+		}
+		if !a.json {
 			a.printTour(st)
 		}
 		return nil
@@ -79,9 +96,23 @@ func (a *app) demo(ctx context.Context, once bool) error {
 	return errors.New("interrupted before the story's end")
 }
 
+// services gives the console a button for each of the sandbox's actions.
+func (st *stage) services() []service.Definition {
+	var buttons []console.DemoAction
+	for _, action := range st.Actions() {
+		buttons = append(buttons, console.DemoAction{Label: action.Label, Description: action.Description, Do: action.Do})
+	}
+	all := slices.Clone(services)
+	all[slices.IndexFunc(all, func(d service.Definition) bool { return d.Name == protocol.Console })] = console.WithDemo(buttons)
+	return all
+}
+
 // setStage writes an ordinary config, so that other commands can be tried on the demo.
 func (a *app) setStage(st *stage, once bool) error {
-	listen := map[string]string{}
+	listen, credentials, settings := map[string]string{}, sandbox.Secrets(), demo.Settings()
+	for _, name := range []string{"corp", "idp", "hub", "lab"} {
+		settings[name+".tenant"] = demo.Tenant
+	}
 	var err error
 	if !once {
 		if st.control, err = st.Serve("127.0.0.1:0", st.Control()); err != nil {
@@ -89,14 +120,18 @@ func (a *app) setStage(st *stage, once bool) error {
 		}
 		listen = freeAddresses(map[string]string{"console": "8080", "webhooks": "8081", "metrics": "9464"})
 	}
-	text := "mode: apply\nlog: {level: error}\n" + st.Connections(demo.Settings()) + demo.Rules +
+	text := "mode: apply\nlog: {level: error}\n" + st.Connections(settings) + demo.Rules +
 		"console:\n  tokens: [{name: visitor, token: \"env:" + demoTokenName + "\", role: platform-admin}]\n"
 	if len(listen) > 0 {
 		text += fmt.Sprintf("listen: {console: %q, webhooks: %q, metrics: %q}\n", listen["console"], listen["webhooks"], listen["metrics"])
 	}
+	if !once {
+		text += st.showroom.Config()
+		maps.Copy(credentials, st.showroom.Secrets())
+	}
 	files := map[string]string{"mapping.yaml": sandbox.Mapping}
 	// The simulators' credentials are printed in their source, and open nothing else.
-	for name, value := range sandbox.Secrets() {
+	for name, value := range credentials {
 		files[name], text = value, strings.ReplaceAll(text, "env:"+name, "file:"+name)
 	}
 	files[config.DefaultFile] = text
