@@ -184,6 +184,18 @@ func TestWhatCannotBeChainedLeavesATraceAndBlocksNothing(t *testing.T) {
 	f.wantVerified()
 }
 
+func TestAServiceCannotRecordTheChangesOfAnother(t *testing.T) {
+	f := newFixture(t, "").start()
+	for sender, own := range map[string]events.Type{protocol.IngestEntra: events.GroupSyncStarted, protocol.Breakglass: events.TenantForgotten} {
+		good := events.New(sender, own, noon, struct{}{})
+		f.must(f.env.Bus.Record(t.Context(), sender, good, applied(noon, "eve", 9, "org", "owner"), events.New("reconciler", events.LedgerChanged, noon, nil)))
+		f.wantEvents(f.list(protocol.EventFilter{Types: []string{string(own), "change", "ledger"}}), good)
+	}
+	if rejected := f.list(protocol.EventFilter{Types: []string{"audit.rejected"}}); len(rejected) != 4 {
+		t.Errorf("%d rejections, want 4", len(rejected))
+	}
+}
+
 func TestTheStreamKeepsSevenYearsAndRefusesDeletesAndPurges(t *testing.T) {
 	f := newFixture(t, "").start()
 	f.chain(grants(noon, 1)...)

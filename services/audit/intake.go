@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -83,7 +85,7 @@ func (c *chain) decode(msg *jetstream.RawStreamMsg) []events.Event {
 		return []events.Event{c.reject(msg.Data, msg.Time, "a record is not a JSON array of CloudEvents")}
 	}
 	for i, event := range batch {
-		if reason := objection(event, len(msg.Data)); reason != "" {
+		if reason := objection(event, strings.TrimPrefix(msg.Subject, bus.Subject(bus.Records)), len(msg.Data)); reason != "" {
 			encoded, _ := json.Marshal(event)
 			batch[i] = c.reject(encoded, msg.Time, reason)
 		}
@@ -91,7 +93,20 @@ func (c *chain) decode(msg *jetstream.RawStreamMsg) []events.Event {
 	return batch
 }
 
-func objection(event events.Event, recordSize int) string {
+// remits lists the families of events that a service may record, where that is not
+// all. The bus vouches for the sender, so its stolen credential cannot add a change
+// that `audit who` or a rebuilt ledger would believe.
+var remits = map[string][]string{
+	protocol.IngestEntra: {"permsync.groupsync."},
+	protocol.Breakglass:  {"permsync.breakglass.", "permsync.tenant."},
+}
+
+func withinRemit(sender string, eventType events.Type) bool {
+	families, limited := remits[sender]
+	return !limited || slices.ContainsFunc(families, func(family string) bool { return strings.HasPrefix(string(eventType), family) })
+}
+
+func objection(event events.Event, sender string, recordSize int) string {
 	// Encoding makes at most six bytes of one, so a small record needs no trial.
 	const mostGrowth = 6
 	switch {
@@ -99,6 +114,8 @@ func objection(event events.Event, recordSize int) string {
 		return "an event lacks its specversion, id, source or type"
 	case event.Type == events.CheckpointSigned || event.Type == events.ExportSealed:
 		return "only the audit service may write a checkpoint"
+	case !withinRemit(sender, event.Type):
+		return fmt.Sprintf("%s may not record an event of type %.80q", sender, event.Type)
 	case event.Time.Year() < earliest.Year() || event.Time.Year() >= latest.Year():
 		return "an event has no plausible time"
 	case recordSize > maxEvent/mostGrowth:

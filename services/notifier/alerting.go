@@ -71,6 +71,11 @@ func (a *alerting) restore(ctx context.Context) {
 
 func (a *alerting) receive(d bus.Delivery[events.Alerts]) {
 	defer a.seen.Store(d.Sequence)
+	// The bus vouches for the subject, so one service cannot resolve another's alerts.
+	if d.Subject != bus.Subject(bus.Alerts, d.Data.Reporter) {
+		a.Log.Warn("alerts reported in another's name are ignored", "subject", d.Subject)
+		return
+	}
 	for i := range d.Data.Firing {
 		d.Data.Firing[i].Summary = a.Secrets.Redact(d.Data.Firing[i].Summary)
 	}

@@ -199,3 +199,13 @@ func TestIncidentsAreBounded(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestAServiceCannotResolveTheAlertsOfAnother(t *testing.T) {
+	f, box := withOperator(t)
+	f.start()
+	f.report("sync", readFailed)
+	allClear := events.New("other", events.AlertsReported, time.Now(), events.Alerts{Reporter: "test.sync"})
+	f.must(f.env.Bus.Publish(t.Context(), bus.Subject(bus.Alerts, "other", "sync"), allClear))
+	f.group.Stop()
+	f.wantSubjects(box.Messages(), readFailedBegan)
+}
