@@ -39,6 +39,7 @@ type keeper struct {
 	records  records
 	devStore secrets.Store
 	callers  *callerLimits
+	counter  eventCounter
 
 	// answering is read-locked by each question in flight.
 	answering sync.RWMutex
@@ -97,7 +98,7 @@ func newKeeper(ctx context.Context, env *service.Env) (*keeper, error) {
 	}
 	k := &keeper{
 		env: env, cfg: cfg, records: records{bucket}, granted: make(chan dueGrant),
-		callers: &callerLimits{perHour: cfg.RequestsPerHour},
+		callers: &callerLimits{perHour: cfg.RequestsPerHour}, counter: newEventCounter(env.Metrics),
 		keycloak: &keycloak.Client{
 			URL: cfg.Keycloak.URL, ClientID: cfg.Keycloak.ClientID, ClientSecret: cfg.Keycloak.ClientSecret,
 			Secrets: env.Secrets, HTTP: apiclient.New(apiclient.Options{TLS: tlsConfig}).Client,

@@ -106,6 +106,7 @@ func (t *tenant) commit(ctx context.Context) error {
 			return fmt.Errorf("hand a mail to the notifier: %w", err)
 		}
 	}
+	t.counter.count(t.Outbox.Events)
 	t.Outbox = outbox{}
 	return t.records.save(ctx, t.record)
 }
