@@ -79,7 +79,7 @@ func (g *gitlab) hint(body []byte) events.Hint {
 	}
 	switch cmp.Or(e.Name, e.Kind) {
 	case "user_add_to_group", "user_update_for_group", "user_remove_from_group":
-		return events.Hint{Resource: named(access.KindGroup, g.fullPath(e)), AccountID: e.UserID}
+		return events.Hint{Resource: named(access.KindGroup, g.groupOf(e)), AccountID: e.UserID}
 	case "user_add_to_team", "user_update_for_team", "user_remove_from_team":
 		return events.Hint{Resource: named(access.KindProject, e.ProjectPath), AccountID: e.UserID}
 	case "user_create", "user_destroy", "user_rename":
@@ -90,14 +90,14 @@ func (g *gitlab) hint(body []byte) events.Hint {
 	return events.Hint{Idle: true}
 }
 
-// fullPath returns the one group of the rules that the event can mean, or "".
+// groupOf returns the one group that the event can mean, as the rules name it, or "".
 // GitLab sends only the last part of a subgroup's path.
-func (g *gitlab) fullPath(e gitlabEvent) string {
+func (g *gitlab) groupOf(e gitlabEvent) string {
 	if strings.Contains(e.GroupPath, "/") {
 		return e.GroupPath
 	}
-	if slices.Contains(g.groups, strconv.FormatInt(e.GroupID, 10)) {
-		return ""
+	if id := strconv.FormatInt(e.GroupID, 10); slices.Contains(g.groups, id) {
+		return id
 	}
 	candidates := slices.DeleteFunc(slices.Clone(g.groups), func(group string) bool { return !strings.EqualFold(path.Base(group), e.GroupPath) })
 	if len(candidates) != 1 {

@@ -70,7 +70,7 @@ var gitlabCases = []struct {
 	{"a group's member", `{"event_name":"user_update_for_group","group_id":12,"group_path":"Acme","user_id":31}`, hint{Resource: "group/acme", AccountID: 31}},
 	{"a subgroup by its last part", `{"event_name":"user_add_to_group","group_path":"platform","user_id":31}`, hint{Resource: "group/acme/platform", AccountID: 31}},
 	{"two subgroups end alike", `{"event_name":"user_add_to_group","group_path":"ops","user_id":31}`, hint{AccountID: 31}},
-	{"a group that a rule names by id", `{"event_name":"user_add_to_group","group_id":77,"group_path":"acme","user_id":31}`, hint{AccountID: 31}},
+	{"a group that a rule names by id", `{"event_name":"user_add_to_group","group_id":77,"group_path":"acme","user_id":31}`, hint{Resource: "group/77", AccountID: 31}},
 	{"a project's member", `{"event_name":"user_remove_from_team","project_path_with_namespace":"acme/infra","user_id":31}`, hint{Resource: "project/acme/infra", AccountID: 31}},
 	{"a new account", `{"event_name":"user_create","user_id":31}`, hint{AccountID: 31}},
 	{"a request for access", `{"event_name":"user_access_request_to_group"}`, nothing},
