@@ -145,14 +145,12 @@ func (a *app) natsOptions(ctx context.Context) ([]nats.Option, error) {
 	if settings.CredentialsFile != "" {
 		options = append(options, nats.UserCredentials(settings.CredentialsFile))
 	}
-	if resolver := a.secrets; settings.Password != "" {
-		if _, err := resolver.Get(ctx, settings.Password); err != nil {
-			return nil, service.SetupError(err)
+	if settings.Password != "" {
+		login, err := a.natsLogin(ctx)
+		if err != nil {
+			return nil, err
 		}
-		options = append(options, nats.UserInfoHandler(func() (string, string) {
-			password, _ := resolver.Get(ctx, settings.Password) // the last good value, at worst
-			return settings.User, password.Reveal()
-		}))
+		options = append(options, login...)
 	}
 	secured, err := tlsconfig.Client(ctx, settings.TLS)
 	if secured != nil {

@@ -1,12 +1,17 @@
 package config
 
-import "github.com/permsync/permsync/pkg/secrets"
+import (
+	"time"
+
+	"github.com/permsync/permsync/pkg/secrets"
+)
 
 // SecretStores says where `aws-sm:`, `azure-kv:` and `vault:` references lead.
 type SecretStores struct {
-	AWS   AWSStore    `yaml:"aws"`   // AWS Secrets Manager. It needs no keys here where the AWS SDK finds a region and credentials by itself.
-	Azure *AzureStore `yaml:"azure"` // Azure Key Vault.
-	Vault *VaultStore `yaml:"vault"` // HashiCorp Vault, with a KV version 2 engine. Default: `VAULT_ADDR` and `VAULT_TOKEN`.
+	Refresh time.Duration `yaml:"refresh" default:"5m" min:"1s"` // The age at which a secret is read again, from a store or a file. One that is refused is read again at once.
+	AWS     AWSStore      `yaml:"aws"`                           // AWS Secrets Manager. It needs no keys here where the AWS SDK finds a region and credentials by itself.
+	Azure   *AzureStore   `yaml:"azure"`                         // Azure Key Vault.
+	Vault   *VaultStore   `yaml:"vault"`                         // HashiCorp Vault, with a KV version 2 engine. Default: `VAULT_ADDR` and `VAULT_TOKEN`.
 }
 
 // AWSStore is AWS Secrets Manager.
@@ -89,7 +94,7 @@ func (k *VaultKubernetes) finish(at place) { at.key("token").checkLocalSecret(k.
 
 // checkLocalSecret keeps a store from needing itself, or another that needs it, to be opened.
 func (p place) checkLocalSecret(ref secrets.Ref) {
-	if scheme := ref.Scheme(); ref != "" && scheme != secrets.SchemeEnv && scheme != secrets.SchemeFile {
+	if ref != "" && !ref.IsLocal() {
 		p.errorf("opens a secret store, so it cannot be kept in one; use env:NAME or file:PATH")
 	}
 }

@@ -36,6 +36,9 @@ func (r Ref) Name() string {
 	return name
 }
 
+// IsLocal reports whether r names a variable or a file, and so needs no store.
+func (r Ref) IsLocal() bool { return r.Scheme() == SchemeEnv || r.Scheme() == SchemeFile }
+
 // Validate checks the form of r. Its error never quotes r, because people
 // paste the secret itself where the reference belongs.
 func (r Ref) Validate() error {

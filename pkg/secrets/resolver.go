@@ -1,6 +1,7 @@
 package secrets
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,9 +19,11 @@ const (
 	// MaxSize is the size in bytes of the largest secret that is accepted.
 	MaxSize = 64 << 10
 
-	refreshAfter = 5 * time.Minute
-	retryAfter   = 30 * time.Second
-	readTimeout  = 20 * time.Second
+	defaultRefresh = 5 * time.Minute
+	retryAfter     = 30 * time.Second
+	readTimeout    = 20 * time.Second
+	// A store that is slower than this does not hold up those whose value still works.
+	patience = time.Second
 )
 
 // Resolver reads references and keeps their values in memory. The zero value
@@ -34,6 +37,8 @@ type Resolver struct {
 	// Stores says how to connect to the store of each scheme. A store is
 	// connected when one of its secrets is first wanted.
 	Stores map[string]Connect
+	// Refresh is the age at which a value is read again; five minutes if zero.
+	Refresh time.Duration
 	// OnStale, if set, is told when a read failed and the last good value was used.
 	OnStale func(Ref, error)
 	// Clock replaces the real clock.
@@ -45,9 +50,18 @@ type Resolver struct {
 }
 
 type entry struct {
-	mu       sync.Mutex // held across a read, so that callers share it
-	value    Secret
+	mu    sync.Mutex
+	value Secret
+	// nextRead is zero while there is no value, or it has been refused.
 	nextRead time.Time
+	reading  *reading
+}
+
+// reading is a read under way, which all callers share.
+type reading struct {
+	started time.Time
+	done    chan struct{}
+	err     error
 }
 
 type connection struct {
@@ -56,32 +70,77 @@ type connection struct {
 }
 
 // Get returns the value of ref. Call it at each use: it answers from memory,
-// and reads again every five minutes so that a rotation needs no restart. If
-// that read fails, the last good value is returned.
+// and reads again once the value is older than Refresh, so that a rotation needs
+// no restart. If that read fails or is slow, the last good value is returned.
 func (r *Resolver) Get(ctx context.Context, ref Ref) (Secret, error) {
 	if err := ref.Validate(); err != nil {
 		return Secret{}, err
 	}
 	e := loadOrNew[entry](&r.entries, ref)
+	var err error
+	if read, routine := r.readIfDue(ctx, ref, e); read != nil {
+		err = r.await(ctx, ref, read, routine)
+	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if r.now().Before(e.nextRead) {
-		return e.value, nil
-	}
-	value, err := r.read(ctx, ref)
-	switch {
-	case err == nil:
-		r.redactor.add(value)
-		e.value, e.nextRead = New(value), r.now().Add(refreshAfter)
-	case e.value.IsZero():
+	if e.value.IsZero() {
 		return Secret{}, fmt.Errorf("secret %s: %w", ref, err)
-	default:
-		e.nextRead = r.now().Add(retryAfter)
+	}
+	return e.value, nil
+}
+
+// readIfDue also reports whether the read is routine: the value is only old, not missing or refused.
+func (r *Resolver) readIfDue(ctx context.Context, ref Ref, e *entry) (read *reading, routine bool) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	now := r.clock().Now()
+	if now.Before(e.nextRead) {
+		return nil, false
+	}
+	if e.reading == nil {
+		e.reading = &reading{started: now, done: make(chan struct{})}
+		go r.renew(context.WithoutCancel(ctx), ref, e, e.reading)
+	}
+	return e.reading, !e.nextRead.IsZero()
+}
+
+func (r *Resolver) await(ctx context.Context, ref Ref, read *reading, routine bool) error {
+	if ref.IsLocal() {
+		<-read.done
+		return read.err
+	}
+	var overdue <-chan time.Time
+	if routine {
+		timer := r.clock().NewTimer(patience - r.clock().Since(read.started))
+		defer timer.Stop()
+		overdue = timer.Chan()
+	}
+	select {
+	case <-read.done:
+		return read.err
+	case <-overdue:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (r *Resolver) renew(ctx context.Context, ref Ref, e *entry, read *reading) {
+	defer close(read.done)
+	value, err := r.read(ctx, ref)
+	r.redactor.add(value)
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.reading, read.err = nil, err
+	switch refresh := cmp.Or(r.Refresh, defaultRefresh); {
+	case err == nil:
+		e.value, e.nextRead = New(value), r.clock().Now().Add(refresh)
+	case !e.value.IsZero():
+		e.nextRead = r.clock().Now().Add(min(retryAfter, refresh))
 		if r.OnStale != nil {
 			r.OnStale(ref, err)
 		}
 	}
-	return e.value, nil
 }
 
 // Forget makes the next Get read ref again. Call it when the value was refused, as with a 401.
@@ -177,11 +236,11 @@ func (r *Resolver) readStore(ctx context.Context, ref Ref) (string, error) {
 	return value.Reveal(), err
 }
 
-func (r *Resolver) now() time.Time {
+func (r *Resolver) clock() clockwork.Clock {
 	if r.Clock == nil {
-		return time.Now()
+		return clockwork.NewRealClock()
 	}
-	return r.Clock.Now()
+	return r.Clock
 }
 
 func loadOrNew[V any](m *sync.Map, key any) *V {

@@ -113,6 +113,52 @@ func TestValueIsReadAgainLaterOrOnceForgottenAndOutlastsAnOutage(t *testing.T) {
 	}
 }
 
+// slowStore answers each read with the next value that it is handed.
+type slowStore struct {
+	secrets.Store
+	answers chan string
+}
+
+func (s slowStore) Get(context.Context, string) (secrets.Secret, error) {
+	return secrets.New(<-s.answers), nil
+}
+
+func TestSlowStoreHoldsUpOnlyThoseWhoseValueWasRefused(t *testing.T) {
+	store, clock := slowStore{answers: make(chan string)}, clockwork.NewFakeClock()
+	resolver := &secrets.Resolver{Clock: clock, Stores: map[string]secrets.Connect{
+		secrets.SchemeAWS: func(context.Context) (secrets.Store, error) { return store, nil },
+	}}
+	got := make(chan string)
+	get := func() {
+		value, _ := resolver.Get(t.Context(), "aws-sm:token")
+		got <- value.Reveal()
+	}
+	want := func(when, want string) {
+		t.Helper()
+		if value := <-got; value != want {
+			t.Fatalf("%s: got %q, want %q", when, value, want)
+		}
+	}
+	go get()
+	store.answers <- "first"
+	want("at first", "first")
+
+	clock.Advance(5 * time.Minute)
+	go get()
+	if err := clock.BlockUntilContext(t.Context(), 1); err != nil {
+		t.Fatal(err)
+	}
+	clock.Advance(time.Second)
+	want("after a second's wait", "first")
+	go get()
+	want("while the read goes on", "first")
+
+	resolver.Forget("aws-sm:token")
+	go get()
+	store.answers <- "second"
+	want("once refused", "second")
+}
+
 func TestOnlyTheStoreInUseIsConnected(t *testing.T) {
 	resolver, attempts := fromEnv(map[string]string{"TOKEN": "value"}), 0
 	resolver.Stores = map[string]secrets.Connect{secrets.SchemeVault: func(context.Context) (secrets.Store, error) {

@@ -8,9 +8,11 @@ import (
 	"fmt"
 	"net/http"
 	"regexp"
+	"strings"
 	"time"
 
 	"github.com/Azure/azure-sdk-for-go/sdk/azcore"
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore/runtime"
 	"github.com/Azure/azure-sdk-for-go/sdk/security/keyvault/azsecrets"
 	"github.com/cenkalti/backoff/v4"
 
@@ -68,17 +70,17 @@ func (s *Store) Create(ctx context.Context, name string, value secrets.Secret) e
 		return err
 	}
 	patience := backoff.NewExponentialBackOff(backoff.WithInitialInterval(100*time.Millisecond), backoff.WithMaxElapsedTime(settleTimeout))
-	return backoff.Retry(func() error {
+	return oneLine(backoff.Retry(func() error {
 		err := s.set(ctx, name, value)
 		if status(err) != http.StatusConflict {
 			return backoff.Permanent(err)
 		}
 		// The name is deleted, or on its way into or out of that state.
 		if _, err := s.client.RecoverDeletedSecret(ctx, vaultName(name), nil); status(err) == http.StatusForbidden {
-			return backoff.Permanent(fmt.Errorf("recover %s, which is deleted; this needs the recover permission: %w", vaultName(name), err))
+			return backoff.Permanent(fmt.Errorf("recover %s, which is deleted; this needs the recover permission: %w", vaultName(name), oneLine(err)))
 		}
 		return err
-	}, backoff.WithContext(patience, ctx))
+	}, backoff.WithContext(patience, ctx)))
 }
 
 // Get implements secrets.Store.
@@ -124,10 +126,16 @@ func status(err error) int {
 	return 0
 }
 
-// oneLine replaces the SDK's text, which is a dump of the whole response.
+// oneLine replaces the SDK's text, which is a dump of the whole response. The
+// inner code is what tells a disabled secret from a missing role or a firewall.
 func oneLine(err error) error {
-	if refusal, ok := errors.AsType[*azcore.ResponseError](err); ok {
-		return fmt.Errorf("the vault answered %d %s", refusal.StatusCode, refusal.ErrorCode)
+	refusal, ok := errors.AsType[*azcore.ResponseError](err)
+	if !ok {
+		return err
 	}
-	return err
+	var body struct {
+		Error struct{ InnerError struct{ Code string } }
+	}
+	_ = runtime.UnmarshalAsJSON(refusal.RawResponse, &body) // a proxy's page has no code
+	return fmt.Errorf("the vault answered %d %.100s", refusal.StatusCode, strings.TrimSpace(refusal.ErrorCode+" "+body.Error.InnerError.Code))
 }

@@ -24,6 +24,7 @@ const requestTimeout = 15 * time.Second
 // store is contacted before one of its secrets is wanted.
 func Attach(resolver *secrets.Resolver, cfg config.SecretStores) {
 	c := connector{resolver, cfg}
+	resolver.Refresh = cfg.Refresh
 	resolver.Stores = map[string]secrets.Connect{
 		secrets.SchemeAWS: c.aws, secrets.SchemeAzure: c.azure, secrets.SchemeVault: c.vault,
 	}

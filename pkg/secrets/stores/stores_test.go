@@ -153,7 +153,7 @@ func TestAzureFailsLoudlyWhereADeletedSecretCannotBeRecovered(t *testing.T) {
 	_, store := open(t, secrets.SchemeAzure, azureBlock(t, &secretsim.Azure{DenyRecover: true}))
 	must(t, store.Create(t.Context(), "breakglass/acme", secrets.New("old")))
 	must(t, store.Delete(t.Context(), "breakglass/acme"))
-	if err := store.Create(t.Context(), "breakglass/acme", secrets.New("new")); err == nil || !strings.Contains(err.Error(), "recover permission") {
+	if err := store.Create(t.Context(), "breakglass/acme", secrets.New("new")); err == nil || !strings.Contains(err.Error(), "recover permission: the vault answered 403 Forbidden AccessDenied") {
 		t.Errorf("got %v", err)
 	}
 }
