@@ -62,8 +62,9 @@ func newCustomer(t *testing.T) *customer {
 	t.Cleanup(vault.Close)
 	t.Cleanup(c.wantNoPasswordLeaked)
 	c.vaultURL = vault.URL
-	c.Secrets["VAULT_TOKEN"], c.Secrets["NOT_READ_FROM_HERE"], c.Env["SMTP_URL"] = vaultToken, clientSecret, c.smtpURL
-	c.vault(http.MethodPost, "keycloak", `{"data": {"secret": "`+clientSecret+`"}}`)
+	c.Secrets["VAULT_TOKEN"], c.Secrets["NOT_READ_FROM_HERE"], c.Secrets["SMTP_URL"] = vaultToken, clientSecret, c.smtpURL
+	c.keep("keycloak", clientSecret)
+	c.keep("smtp", c.smtpURL)
 	c.configure("", "")
 	return c
 }
@@ -84,7 +85,7 @@ notify: {operators: [%s], email_url: env:SMTP_URL, from: permsync@example.com, %
 breakglass:
   keycloak: {url: %q, client_id: %s, client_secret: "vault:keycloak#secret"}
   store: vault
-  smtp_url: env:SMTP_URL
+  smtp_url: "vault:smtp#secret"
   from: Accounts <accounts@example.com>
   interval: 300ms
   %s
@@ -142,6 +143,12 @@ func (c *customer) vault(method, path, body string) (value string) {
 	}
 	_ = json.NewDecoder(response.Body).Decode(&answer)
 	return answer.Data.Data.Value
+}
+
+// keep stores a value for the reference vault:PATH#secret.
+func (c *customer) keep(path, value string) {
+	c.T.Helper()
+	c.vault(http.MethodPost, path, fmt.Sprintf(`{"data": {"secret": %q}}`, value))
 }
 
 func (c *customer) stored() (a access) {

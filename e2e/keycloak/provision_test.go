@@ -2,6 +2,7 @@ package keycloak
 
 import (
 	"net/http"
+	"net/url"
 	"regexp"
 	"strings"
 	"testing"
@@ -89,9 +90,11 @@ func TestKeycloakRealmWithStrictRulesIsAdoptedAndKeepsItsSettings(t *testing.T) 
 		"passwordPolicy": "length(20) and digits(2) and upperCase(2) and specialChars(2) and passwordHistory(3)", "oauth2DeviceCodeLifespan": 99,
 		"registrationEmailAsUsername": true, "smtpServer": object{"host": "127.0.0.1", "port": "1", "from": "own@example.com"},
 	})
+	c.realm.MapAdminRole(http.MethodPost, "/users/"+c.realm.Do(http.MethodPost, "/users", object{"username": c.admin, "email": c.admin, "enabled": true}))
 	c.realm.RequireAttribute("department")
 	c.tenant("create", "--admin-email", c.admin).Expect(1, "tenant adopt")
 	c.tenant("adopt").Expect(0, "ready")
+	c.awaitMail(c.admin, "is now protected against lockout")
 	settings := keycloaktest.Get[struct {
 		VerifyEmail              bool
 		OAuth2DeviceCodeLifespan int
@@ -103,7 +106,7 @@ func TestKeycloakRealmWithStrictRulesIsAdoptedAndKeepsItsSettings(t *testing.T) 
 	c.awaitTrail(events.BreakglassAccountRepaired, 0)
 
 	c.tenant("forget").Expect(0)
-	c.want(len(keycloaktest.Get[[]object](c.realm, "/users"))+len(keycloaktest.Get[[]object](c.realm, "/clients?clientId="+entrance)) == 0, "the account and its client are gone")
+	c.want(len(keycloaktest.Get[[]object](c.realm, "/users?username=breakglass"))+len(keycloaktest.Get[[]object](c.realm, "/clients?clientId="+entrance)) == 0, "the account and its client are gone")
 	c.want(c.vault(http.MethodGet, "breakglass/"+c.id, "") == "", "the secret is gone")
 	c.tenant("show").Expect(2, "no Keycloak tenant")
 }
@@ -126,4 +129,19 @@ func TestKeycloakPasswordIsRotatedOnRequestAndByAge(t *testing.T) {
 	c.start()
 	c.want(c.logIn(c.grant()).OK(), "the store and Keycloak agree")
 	c.awaitTrail(events.BreakglassAccountRepaired, 0)
+}
+
+func TestKeycloakRealmFollowsARotatedMailPassword(t *testing.T) {
+	c := newCustomer(t)
+	outdated, _ := url.Parse(c.smtpURL)
+	outdated.User = url.UserPassword(outdated.User.Username(), "last-years-password")
+	c.keep("smtp", outdated.String())
+	c.start()
+	c.realm.Create(object{})
+	c.tenant("adopt").Expect(0, "ready")
+	c.tenant("invite", c.admin).Expect(1, "Keycloak reaches the realm's mail server")
+
+	c.keep("smtp", c.smtpURL)
+	c.tenant("invite", c.admin).Expect(0, "pending")
+	c.awaitMail(c.admin, "7 days")
 }

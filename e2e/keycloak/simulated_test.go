@@ -14,7 +14,7 @@ import (
 func startServers(t *testing.T) servers {
 	keycloak := httptest.NewServer(keycloaksim.New(keycloaksim.Options{ClientID: clientID, ClientSecret: clientSecret}))
 	t.Cleanup(keycloak.Close)
-	smtp, err := mailbox.Start(mailbox.Options{})
+	smtp, err := mailbox.Start(mailbox.Options{User: "sync@example.com", Password: "smtp/p@ss:word"})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -92,6 +92,8 @@ func TestKeycloakSSOOnlyClosesEveryPasswordButBreakglassAndIsUndone(t *testing.T
 
 	c.tenant("sso-only", "off").Expect(0, "passwords allowed")
 	wantPasswords(true)
+	c.tenant("invite", "cy@"+c.id+".example.com").Expect(0)
+	c.awaitMail("cy@"+c.id+".example.com", "7 days") // the realm's mail password outlived all those updates
 	overrides := keycloaktest.Get[struct{ AuthenticationFlowBindingOverrides object }](c.realm, legacy).AuthenticationFlowBindingOverrides
 	c.want(overrides["direct_grant"] == direct.ID, "the client has its own flow back: %v", overrides)
 }

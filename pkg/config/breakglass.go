@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/permsync/permsync/pkg/secrets"
@@ -10,7 +11,7 @@ import (
 type Breakglass struct {
 	Keycloak          Keycloak      `yaml:"keycloak" required:"true"`                                        // The server that holds the tenants' realms.
 	Store             string        `yaml:"store" required:"true" enum:"aws-sm,azure-kv,vault,insecure-dev"` // Where break-glass passwords are kept. `insecure-dev` keeps them in memory, for trying things out.
-	SMTPURL           secrets.Ref   `yaml:"smtp_url" required:"true"`                                        // The `smtp://` or `smtps://` URL by which realms send invitations and password resets.
+	SMTPURL           secrets.Ref   `yaml:"smtp_url" required:"true"`                                        // The `smtp://` or `smtps://` URL by which realms send invitations and password resets. permsync's own mail goes this way too, unless `notify.email_url` is set.
 	From              string        `yaml:"from" required:"true"`                                            // The sender of that mail.
 	AllowRegistration bool          `yaml:"allow_registration"`                                              // Let anyone sign up in a new realm.
 	GrantDuration     time.Duration `yaml:"grant_duration" default:"15m" min:"1s"`                           // How long emergency access lasts, up to `15m`.
@@ -49,6 +50,13 @@ func (k *Keycloak) finish(at place) {
 	at.key("public_url").checkBaseURL(&k.PublicURL, k.InsecureHTTP)
 	if k.PublicURL == "" {
 		k.PublicURL = k.URL
+	}
+}
+
+// defaultMailToBreakglass makes sure that a tenant's admins can be told of emergency access.
+func (c *Config) defaultMailToBreakglass() {
+	if c.Breakglass != nil && c.Notify.EmailURL == "" {
+		c.Notify.EmailURL, c.Notify.From = c.Breakglass.SMTPURL, cmp.Or(c.Notify.From, c.Breakglass.From)
 	}
 }
 

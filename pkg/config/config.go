@@ -61,4 +61,5 @@ func (c *Config) finish(at place) {
 	c.checkRules(at)
 	c.checkAccounts(at)
 	c.checkBreakglassStore(at)
+	c.defaultMailToBreakglass()
 }

@@ -74,6 +74,13 @@ func createClient(c *call) {
 	c.created(cl.ID)
 }
 
+func (r *realm) addServiceAdmin(clientID string) {
+	admin := &role{ID: newID(), Name: "admin"}
+	r.roles = append(r.roles, admin)
+	r.clients = append(r.clients, &client{ID: newID(), ClientID: clientID, Enabled: true, ServiceAccounts: true})
+	r.users = append(r.users, &user{ID: newID(), Username: "service-account-" + clientID, Enabled: true, roles: []*role{admin}})
+}
+
 // updateClient keeps an override that is left out, and drops one that is empty.
 func updateClient(c *call, cl *client) {
 	if c.read(cl) {

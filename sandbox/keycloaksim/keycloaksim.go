@@ -49,6 +49,7 @@ func New(options Options) *Server {
 	}
 	s := &Server{options: options, realms: map[string]*realm{}, adminTokens: map[string]int{}}
 	s.realms["master"] = s.newRealm(object{"realm": "master", "enabled": true})
+	s.realms["master"].addServiceAdmin(options.ClientID)
 	mux := http.NewServeMux()
 	mux.HandleFunc("POST /admin/realms", s.serve(createRealm))
 	for _, routes := range []map[string]handler{realmRoutes, userRoutes, roleRoutes, clientRoutes, flowRoutes} {

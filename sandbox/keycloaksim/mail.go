@@ -10,10 +10,18 @@ import (
 	"time"
 )
 
-const linkLifespan = 5 * time.Minute
+const (
+	linkLifespan   = 5 * time.Minute
+	maskedPassword = "**********"
+)
 
 // Mail is a message from a realm to one of its users.
 type Mail struct{ To, Subject, Body string }
+
+func (r *realm) mailServer() object {
+	server, _ := r.settings["smtpServer"].(object)
+	return server
+}
 
 func mailActions(c *call, u *user) {
 	lifespan := 12 * time.Hour
@@ -43,7 +51,7 @@ func (c *call) mailLink(u *user, subject string, lifespan time.Duration, actions
 		within = fmt.Sprintf("%d days", lifespan/day)
 	}
 	mail := Mail{To: u.Email, Subject: subject, Body: link + "\r\n\r\nThis link will expire within " + within + ".\r\n"}
-	server, _ := c.settings["smtpServer"].(object)
+	server := c.mailServer()
 	from, _ := server["from"].(string)
 	switch {
 	case from == "":
@@ -53,5 +61,10 @@ func (c *call) mailLink(u *user, subject string, lifespan time.Duration, actions
 		return nil
 	}
 	text := fmt.Appendf(nil, "From: %s\r\nTo: %s\r\nSubject: %s\r\n\r\n%s", from, mail.To, mail.Subject, mail.Body)
-	return smtp.SendMail(net.JoinHostPort(fmt.Sprint(server["host"]), fmt.Sprint(server["port"])), nil, from, []string{mail.To}, text)
+	host := fmt.Sprint(server["host"])
+	var login smtp.Auth
+	if server["auth"] == "true" {
+		login = smtp.PlainAuth("", fmt.Sprint(server["user"]), fmt.Sprint(server["password"]), host)
+	}
+	return smtp.SendMail(net.JoinHostPort(host, fmt.Sprint(server["port"])), login, from, []string{mail.To}, text)
 }

@@ -55,7 +55,7 @@ type event struct {
 const deviceCodeLifespan = "oauth2DeviceCodeLifespan"
 
 var realmRoutes = map[string]handler{
-	"GET ":                              func(c *call) { c.ok(c.settings) },
+	"GET ":                              getRealm,
 	"PUT ":                              updateRealm,
 	"DELETE ":                           func(c *call) { delete(c.server.realms, c.name()); c.done() },
 	"GET /events":                       listEvents,
@@ -113,6 +113,15 @@ func createRealm(c *call) {
 	c.created(name)
 }
 
+// getRealm masks the mail server's password.
+func getRealm(c *call) {
+	shown := maps.Clone(c.settings)
+	if server := maps.Clone(c.mailServer()); server["password"] != nil {
+		server["password"], shown["smtpServer"] = maskedPassword, server
+	}
+	c.ok(shown)
+}
+
 func updateRealm(c *call) {
 	change := object{deviceCodeLifespan: 600}
 	if !c.read(&change) {
@@ -123,6 +132,9 @@ func updateRealm(c *call) {
 			c.serverError()
 			return
 		}
+	}
+	if server, _ := change["smtpServer"].(object); server["password"] == maskedPassword {
+		server["password"] = c.mailServer()["password"]
 	}
 	maps.Copy(c.settings, change)
 	c.done()

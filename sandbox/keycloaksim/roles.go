@@ -36,6 +36,8 @@ var roleRoutes = map[string]handler{
 	"POST /roles-by-id/{id}/composites":         withRole(func(c *call, r *role) { r.Composite = true; c.mapRoles(&r.parts) }),
 
 	"POST /users/{user}/role-mappings/realm":              withUser(mapUserRoles),
+	"DELETE /users/{user}/role-mappings/realm":            withUser(mapUserRoles),
+	"GET /users/{user}/role-mappings/realm/composite":     withUser(func(c *call, u *user) { page(c, filter(u.effectiveRoles(), c.inContainer)) }),
 	"POST /users/{user}/role-mappings/clients/{client}":   withUser(mapUserRoles),
 	"DELETE /users/{user}/role-mappings/clients/{client}": withUser(mapUserRoles),
 	"GET /users/{user}/role-mappings/clients/{client}":    withUser(func(c *call, u *user) { page(c, filter(u.roles, c.inContainer)) }),

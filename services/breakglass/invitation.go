@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -105,7 +106,14 @@ func (t *tenant) userFor(ctx context.Context, email string) (keycloak.User, erro
 }
 
 func (t *tenant) mailLink(ctx context.Context, user keycloak.User, validFor time.Duration, actions ...string) error {
-	if err := t.realm.MailActions(ctx, user.ID, validFor, actions...); err != nil {
+	err := t.realm.MailActions(ctx, user.ID, validFor, actions...)
+	if given := t.slot.mailServer; err != nil {
+		t.env.Secrets.Forget(t.cfg.SMTPURL) // its password may have been rotated
+		if t.keepMailServer(ctx) == nil && !maps.Equal(given, t.slot.mailServer) {
+			err = t.realm.MailActions(ctx, user.ID, validFor, actions...)
+		}
+	}
+	if err != nil {
 		return fmt.Errorf("mail %s: %w; check the address, and that Keycloak reaches the realm's mail server", user.Email, err)
 	}
 	return nil

@@ -21,6 +21,14 @@ func welcomeMail(r *record, consoleURL string, admins int) events.Mail {
 	}}
 }
 
+func adoptedMail(r *record) events.Mail {
+	return events.Mail{Subject: fmt.Sprintf("%s is now protected against lockout", r.Name), Paragraphs: []string{
+		fmt.Sprintf("%s has a new, disabled user whose name starts with %s. If all your admins are locked out, support can switch it on for up to 15 minutes, and you are mailed whenever that happens. Please leave it as it is.", r.Name, usernamePrefix),
+		"From now on, anyone whose address is not verified is asked to verify it at their next login. A forgotten password can only be reset through an address that works.",
+		"Please keep at least two admins, so that one can always let the other back in.",
+	}}
+}
+
 func grantedMail(r *record) events.Mail {
 	return events.Mail{Subject: fmt.Sprintf("Emergency access to %s was granted", r.Name), Paragraphs: []string{
 		fmt.Sprintf("%s was given emergency admin access to %s, until %s.", r.Grant.To.Name, r.Name, r.Grant.ExpiresAt.Format(mailTime)),

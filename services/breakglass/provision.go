@@ -105,12 +105,20 @@ func (t *tenant) provision(ctx context.Context) error {
 	if err := t.keepAccount(ctx); err != nil {
 		return err
 	}
+	var admins []string
+	if t.Adopted {
+		var err error
+		if admins, err = t.adminAddresses(ctx); err != nil {
+			return err
+		}
+	}
 	if t.FirstAdmin != "" && t.invitation(t.FirstAdmin) == nil {
 		if err := t.invite(ctx, t.FirstAdmin, t.CreatedBy); err != nil {
 			return err
 		}
 	}
 	t.Ready = true
+	t.send(adoptedMail(t.record), admins...)
 	return nil
 }
 
@@ -122,7 +130,7 @@ func (t *tenant) prepareRealm(ctx context.Context) error {
 	settings, err := t.realm.Settings(ctx)
 	if keycloak.IsNotFound(err) && !t.Adopted {
 		createErr := t.realm.Create(ctx, keycloak.Settings{
-			DisplayName: t.Name, Enabled: true, VerifyEmail: true, LoginWithEmail: true, BruteForce: true, SMTP: smtp,
+			DisplayName: t.Name, Enabled: true, VerifyEmail: true, LoginWithEmail: true, BruteForce: true,
 			Logins:     keycloak.Logins{ResetPassword: true, Registration: t.cfg.AllowRegistration},
 			Attributes: map[string]string{ownerAttribute: t.ID},
 		})
@@ -136,13 +144,23 @@ func (t *tenant) prepareRealm(ctx context.Context) error {
 		return err
 	case !t.Adopted && settings.Attributes[ownerAttribute] != t.ID:
 		return errForeignRealm(t.Realm)
-	case t.Adopted && settings.SMTP["host"] != "":
-		smtp = nil // it keeps its own mail server
 	}
-	if settings.VerifyEmail && (smtp == nil || sameMailServer(settings.SMTP, smtp)) {
+	if err := t.giveMailServer(ctx, settings.SMTP, smtp); err != nil || settings.VerifyEmail {
+		return err
+	}
+	return t.realm.RequireVerifiedEmail(ctx)
+}
+
+// giveMailServer lets an adopted realm keep the one that it has.
+func (t *tenant) giveMailServer(ctx context.Context, have, ours map[string]string) error {
+	if t.Adopted && have["host"] != "" && mailAccount(have) != cmp.Or(t.MailAccount, mailAccount(ours)) {
 		return nil
 	}
-	return t.realm.RequireVerifiedEmail(ctx, smtp)
+	if err := t.realm.SetMailServer(ctx, ours); err != nil {
+		return err
+	}
+	t.MailAccount, t.slot.mailServer = mailAccount(ours), ours
+	return nil
 }
 
 func (k *keeper) forgetTenant(ctx context.Context, request protocol.TenantRequest) (bus.Nothing, error) {

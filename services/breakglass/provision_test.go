@@ -168,6 +168,47 @@ func TestRotatedClientSecretNeedsNoRestart(t *testing.T) {
 	w.must(try(w, protocol.SecurityWarnings, w.about()))
 }
 
+func TestNewMailServerReachesEveryRealmButThoseWithTheirOwn(t *testing.T) {
+	w := withTenant(t)
+	acme := w.realm
+	acme.Do(http.MethodPut, "", keycloaktest.Object{"smtpServer": keycloaktest.Object{"host": "mail.test", "port": "587", "from": "it@acme.test"}})
+	w.use("globex")
+	w.must(w.create())
+	w.realm.Do(http.MethodPut, "", keycloaktest.Object{"smtpServer": keycloaktest.Object{"host": "own.test", "from": "it@globex.test"}})
+
+	w.values["SMTP"] = "smtps://sender:hunter2@new.test"
+	w.env.Secrets.Forget("env:SMTP")
+	w.pass(interval)
+	for realm, want := range map[keycloaktest.Realm]string{acme: "sender new.test 465 it@acme.test", w.realm: " own.test  it@globex.test"} {
+		smtp := keycloaktest.Get[struct{ SMTPServer map[string]string }](realm, "").SMTPServer
+		if got := strings.Join([]string{smtp["user"], smtp["host"], smtp["port"], smtp["from"]}, " "); got != want {
+			t.Errorf("%s sends by %q, want %q", realm.Name, got, want)
+		}
+	}
+	w.sim.ResetRequests()
+	w.pass(interval)
+	if writes := w.writesToKeycloak(); len(writes) > 0 {
+		t.Errorf("the next check wrote again: %q", writes)
+	}
+}
+
+func TestCustomersAreMailedBySMTPURLWhereNotifyNamesNoServer(t *testing.T) {
+	if notify := newWorld(t, keycloaksim.Options{}).env.Config.Notify; notify.EmailURL != "env:SMTP" || notify.From != "accounts@example.com" {
+		t.Errorf("the notifier has %+v", notify)
+	}
+}
+
+func TestDoctorFailsAServiceAccountThatCanReadButIsNoAdmin(t *testing.T) {
+	w := newWorld(t, keycloaksim.Options{})
+	master := w.server.Realm(t, "master")
+	account := keycloaktest.Get[keycloaktest.User](master, "/clients/"+master.Client("permsync")+"/service-account-user")
+	master.Do(http.MethodDelete, account.Route()+"/role-mappings/realm", []keycloaktest.Role{keycloaktest.Get[keycloaktest.Role](master, "/roles/admin")})
+	findings, err := ask(w, protocol.Diagnose(protocol.Breakglass), bus.Nothing{})
+	if err != nil || findings[0].Verdict != protocol.Failed || !strings.Contains(findings[0].Detail, "lacks the role admin") {
+		t.Errorf("got %+v, %v", findings, err)
+	}
+}
+
 func TestLostRecordIsTakenUpWithTheSameAccountName(t *testing.T) {
 	w := withTenant(t)
 	name := w.realm.Breakglass().Username

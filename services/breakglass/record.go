@@ -33,6 +33,8 @@ type record struct {
 	// FirstAdmin is the address that provisioning invites, and Ready marks provisioning as done.
 	FirstAdmin string `json:"first_admin,omitempty"`
 	Ready      bool   `json:"ready,omitempty"`
+	// MailAccount identifies the mail server that the realm was given, unless it came with its own.
+	MailAccount string `json:"mail_account,omitempty"`
 	// Leaving marks a tenant whose removal has begun.
 	Leaving *protocol.Actor `json:"leaving,omitempty"`
 

@@ -24,6 +24,8 @@ type slot struct {
 	sync.Mutex
 	reportedAlerts []events.Alert
 	secretSeenAt   time.Time
+	// mailServer is what smtp_url said when the realm was last compared with it.
+	mailServer map[string]string
 }
 
 // tenant is a record that is being worked on.

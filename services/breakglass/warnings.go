@@ -21,15 +21,20 @@ func (t *tenant) humanAdmins(ctx context.Context) ([]keycloak.User, error) {
 	}), err
 }
 
-// contacts are the admins and those invited. With neither, the first admin is the one who is locked out.
-func (t *tenant) contacts(ctx context.Context) ([]string, error) {
+func (t *tenant) adminAddresses(ctx context.Context) (emails []string, err error) {
 	admins, err := t.realm.Admins(ctx)
-	emails := t.invited(protocol.InvitationPending, t.now())
 	for _, admin := range admins {
 		if email, invalid := normalEmail(admin.Email); invalid == nil && admin.Enabled {
 			emails = append(emails, email)
 		}
 	}
+	return emails, err
+}
+
+// contacts are the admins and those invited. With neither, the first admin is the one who is locked out.
+func (t *tenant) contacts(ctx context.Context) ([]string, error) {
+	emails, err := t.adminAddresses(ctx)
+	emails = append(emails, t.invited(protocol.InvitationPending, t.now())...)
 	if len(emails) == 0 && t.FirstAdmin != "" {
 		emails = append(emails, t.FirstAdmin)
 	}

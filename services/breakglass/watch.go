@@ -55,7 +55,7 @@ func (t *tenant) check(ctx context.Context) error {
 	if err := t.endGrantIfDue(ctx); err != nil {
 		return err
 	}
-	return errors.Join(t.checkAccount(ctx), t.acceptVerified(ctx), t.finishSSOSwitch(ctx))
+	return errors.Join(t.checkAccount(ctx), t.keepMailServer(ctx), t.acceptVerified(ctx), t.finishSSOSwitch(ctx))
 }
 
 func (t *tenant) checkAccount(ctx context.Context) error {

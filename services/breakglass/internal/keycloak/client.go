@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/url"
 	"path"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -43,9 +44,22 @@ type Client struct {
 // Realm returns a handle on a realm, which need not exist.
 func (c *Client) Realm(name string) Realm { return Realm{client: c, name: name} }
 
-// Check signs in, and reports whether the service account may do what tenants need.
+// Check signs in, and fails unless the service account has the role admin.
+// With less it can make a realm, but cannot give anyone in it realm-admin.
 func (c *Client) Check(ctx context.Context) error {
-	_, err := c.call(ctx, http.MethodGet, "/master/users/count", nil, nil)
+	master := c.Realm("master")
+	app, _, err := master.FindApp(ctx, c.ClientID)
+	if err != nil {
+		return err
+	}
+	account, err := get[User](ctx, master, route("clients", app.ID, "service-account-user"))
+	if err != nil {
+		return err
+	}
+	roles, err := get[[]role](ctx, master, route("users", account.ID, "role-mappings", "realm", "composite"))
+	if err == nil && !slices.ContainsFunc(roles, func(ro role) bool { return ro.Name == "admin" }) {
+		return fmt.Errorf("%s lacks the role admin", account.Username)
+	}
 	return err
 }
 

@@ -22,8 +22,11 @@ type Error struct {
 
 func (e *Error) Error() string {
 	text := fmt.Sprintf("Keycloak answered %d to %s: %s", e.Status, e.Request, e.Message)
-	if e.Status == http.StatusForbidden {
+	switch e.Status {
+	case http.StatusForbidden:
 		text += " (permsync's service account needs the role admin of the master realm)"
+	case http.StatusRequestHeaderFieldsTooLarge:
+		text += " (an ordinary token grows with every realm; switch permsync's client to lightweight access tokens)"
 	}
 	return text
 }

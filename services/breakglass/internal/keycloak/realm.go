@@ -68,12 +68,14 @@ func (r Realm) Settings(ctx context.Context) (Settings, error) {
 // SetLogins changes how people get into the realm.
 func (r Realm) SetLogins(ctx context.Context, logins Logins) error { return r.amendRealm(ctx, logins) }
 
-// RequireVerifiedEmail switches verification on, and sets the mail server if one is given.
-func (r Realm) RequireVerifiedEmail(ctx context.Context, smtp map[string]string) error {
-	return r.amendRealm(ctx, struct {
-		VerifyEmail bool              `json:"verifyEmail"`
-		SMTP        map[string]string `json:"smtpServer,omitempty"`
-	}{true, smtp})
+// RequireVerifiedEmail switches verification on.
+func (r Realm) RequireVerifiedEmail(ctx context.Context) error {
+	return r.amendRealm(ctx, map[string]bool{"verifyEmail": true})
+}
+
+// SetMailServer replaces the settings by which the realm sends mail.
+func (r Realm) SetMailServer(ctx context.Context, smtp map[string]string) error {
+	return r.amendRealm(ctx, map[string]map[string]string{"smtpServer": smtp})
 }
 
 // IdentityProviders lists the realm's outside sources of logins.
