@@ -56,7 +56,7 @@ type customer struct {
 
 func newCustomer(t *testing.T) *customer {
 	t.Parallel()
-	c := &customer{servers: startServers(t), Rig: rig.New(t), id: fmt.Sprintf("acme%d", customers.Add(1))}
+	c := &customer{Rig: rig.New(t), servers: startServers(t), id: fmt.Sprintf("acme%d", customers.Add(1))}
 	c.admin, c.operator, c.realm = "julia@"+c.id+".example.com", "ops@"+c.id+".example.com", c.keycloak.Realm(t, c.id)
 	vault := httptest.NewServer(c.vaultTap.Wrap(&secretsim.Vault{Token: vaultToken}))
 	t.Cleanup(vault.Close)

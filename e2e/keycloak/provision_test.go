@@ -118,6 +118,9 @@ func TestKeycloakPasswordIsRotatedOnRequestAndByAge(t *testing.T) {
 	second := c.stored()
 	c.want(second != first && c.logIn(first).Refusal == "Invalid user credentials", "the old password is gone")
 	c.wantAtRest()
+	for range 3 {
+		c.logIn(first) // failures in quick succession lock an account, which must not keep the next grant from working
+	}
 	c.want(c.awaitTrail(events.BreakglassPasswordRotated, 1)[0].Action == "BREAKGLASS_PASSWORD_ROTATED", "the trail names the action")
 
 	c.kill()

@@ -25,6 +25,8 @@ import (
 	"github.com/permsync/permsync/sandbox/wire"
 )
 
+const consoleToken = "a-console-token-that-is-long-enough"
+
 var rules = rig.Rules(
 	"{name: owners, from: {source: corp, group: owners}, to: {target: hub, role: owner}}",
 	"{name: on-call, from: {source: idp, role: oncall}, to: {target: lab, group: acme, role: maintainer}, prune: granted}",
@@ -67,14 +69,22 @@ func (s *site) startNATS(password string) (url string, setPassword func(string))
 	}
 }
 
-func (s *site) deliverHook(token string) int {
-	request, err := http.NewRequest(http.MethodPost, s.Webhooks+"/webhooks/lab", strings.NewReader("{}"))
+func (s *site) status(method, url, header, value string) int {
+	request, err := http.NewRequest(method, url, strings.NewReader("{}"))
 	s.must(err)
-	request.Header.Set("X-Gitlab-Token", token)
+	request.Header.Set(header, value)
 	response, err := http.DefaultClient.Do(request)
 	s.must(err)
 	s.must(response.Body.Close())
 	return response.StatusCode
+}
+
+// wantToAdmit checks that a listener lets in the secret, and no other.
+func (s *site) wantToAdmit(method, url, header, secret string) {
+	s.T.Helper()
+	if right, wrong := s.status(method, url, header, secret), s.status(method, url, header, secret+"x"); right/100 != 2 || wrong != http.StatusUnauthorized {
+		s.T.Errorf("%s answers %d to its secret and %d to another", url, right, wrong)
+	}
 }
 
 func TestSecretsComeFromEachStoreAndAreReadAgainWhenRefused(t *testing.T) {
@@ -91,6 +101,7 @@ func TestSecretsComeFromEachStoreAndAreReadAgainWhenRefused(t *testing.T) {
 			s.Poll("300ms")
 			s.Settings["lab.webhook"] = "{secret: " + s.keep("hook", "the-webhook-secret") + "}"
 			s.configure("24h", rules,
+				fmt.Sprintf("console: {tokens: [{name: ci, role: readonly, token: %s}]}", s.keep("console", consoleToken)),
 				fmt.Sprintf("nats: {url: %q, user: permsync, password: %s}", natsURL, s.keep("nats", "first-nats-password")),
 				fmt.Sprintf("notify: {users: true, email_url: %s}", s.keep("mail", mail.URL())),
 				fmt.Sprintf("audit: {signing_key: %s, loki: {url: %q, token: %s}}", s.keep("signing", string(signingKey)), lokiURL, s.keep("loki", "first-loki-token")))
@@ -105,9 +116,8 @@ func TestSecretsComeFromEachStoreAndAreReadAgainWhenRefused(t *testing.T) {
 			s.Group("owners")
 			instance := s.Start("--apply")
 			awaitWholeChain("ada")
-			if right, wrong := s.deliverHook("the-webhook-secret"), s.deliverHook("another"); right/100 != 2 || wrong != http.StatusUnauthorized {
-				t.Errorf("the webhook answers %d to its secret and %d to another", right, wrong)
-			}
+			s.wantToAdmit(http.MethodPost, s.Webhooks+"/webhooks/lab", "X-Gitlab-Token", "the-webhook-secret")
+			s.wantToAdmit(http.MethodGet, s.Console+"/api/tenants/default/status", "Authorization", "Bearer "+consoleToken)
 
 			s.keep("corp", "second-entra-secret")
 			s.Entra.SetSecret("second-entra-secret")
@@ -134,12 +144,14 @@ func TestSecretsComeFromEachStoreAndAreReadAgainWhenRefused(t *testing.T) {
 
 func TestKeysComeFromAStore(t *testing.T) {
 	s := newSite(t, secrets.SchemeVault)
-	donor := httptest.NewTLSServer(nil)
-	donor.Close()
-	key, err := x509.MarshalPKCS8PrivateKey(donor.TLS.Certificates[0].PrivateKey)
+	// A certificate signs in only over TLS. The server's own will do for the application too.
+	entra := httptest.NewTLSServer(s.Entra)
+	t.Cleanup(entra.Close)
+	s.Settings["corp.login_url"], s.Env["SSL_CERT_FILE"] = entra.URL, s.Path("store.pem")
+	key, err := x509.MarshalPKCS8PrivateKey(entra.TLS.Certificates[0].PrivateKey)
 	s.must(err)
-	certificate := slices.Concat(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: donor.Certificate().Raw}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}))
-	s.Entra.TrustCertificate(donor.Certificate())
+	certificate := slices.Concat(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: entra.Certificate().Raw}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}))
+	s.Entra.TrustCertificate(entra.Certificate())
 	keyFile, err := s.Zitadel.KeyFile()
 	s.must(err)
 	app := s.GitHub.InstallApp(githubsim.App{})
