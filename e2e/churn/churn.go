@@ -43,6 +43,8 @@ type Churn struct {
 	mu     sync.Mutex
 	source *rand.Rand
 	people []string
+	// probes have no access yet.
+	probes []string
 	// The sources' present state.
 	members map[string]map[string]bool
 	roles   map[string]string
@@ -60,8 +62,12 @@ func New(r *rig.Rig, seed uint64, config ...string) *Churn {
 	for i := range 10 {
 		c.people = append(c.people, "user-"+strconv.Itoa(i))
 	}
-	r.Hire(append(c.people, standing, "anchor")...)
-	r.GitHub.AddMember(append(c.people, "anchor")...)
+	for i := range 80 {
+		c.probes = append(c.probes, "probe-"+strconv.Itoa(i))
+	}
+	members := slices.Concat(c.people, c.probes, []string{"anchor"})
+	r.Hire(append(members, standing)...)
+	r.GitHub.AddMember(members...)
 	r.GitHub.AddOwner(standing)
 	r.Group(ownersGroup)
 	r.SetRoles("anchor", "viewer")
@@ -158,6 +164,20 @@ func (c *Churn) AwaitWrite() {
 	c.T.Helper()
 	before := c.Writes()
 	c.Eventually("another write has taken effect", func() bool { return c.Writes() > before })
+}
+
+// probe entitles someone whom no fault has touched, and returns whether both targets have them.
+func (c *Churn) probe() (arrived func() bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	name := c.probes[0]
+	c.probes = c.probes[1:]
+	c.members[teams[0]][name], c.roles[name] = true, "viewer"
+	c.Join("team_"+teams[0], name)
+	c.SetRoles(name, "viewer")
+	return func() bool {
+		return slices.Contains(c.GitHub.TeamMembers(teams[0]), name) && c.GitLab.Members(sandbox.Org)[name] != 0
+	}
 }
 
 func isWrite(request *http.Request) bool {

@@ -63,11 +63,11 @@ func IsMappingError(err error) bool {
 func (c *Config) Warnings() []Problem { return slices.Clone(c.warnings) }
 
 // Hash digests the effective configuration and its mappings. It ignores
-// comments and layout, and what a flag or variable may override for one
-// process: mode, listen, log and nats.
+// comments and layout, and what may differ from one process to the next:
+// data_dir, mode, listen, log and nats.
 func (c *Config) Hash() string {
 	effective := *c
-	effective.Path, effective.Mode, effective.Listen, effective.Log, effective.NATS = "", "", Listen{}, Log{}, NATS{}
+	effective.Path, effective.DataDir, effective.Mode, effective.Listen, effective.Log, effective.NATS = "", "", "", Listen{}, Log{}, NATS{}
 	effective.Rules = slices.Clone(c.Rules)
 	for i, rule := range effective.Rules {
 		if m := rule.Mapping; m != nil {

@@ -127,6 +127,9 @@ const (
 	// Blocked is a change, a resource or all invitations that the target has
 	// refused, for the reason in the value.
 	Blocked FactKind = "blocked"
+	// Stray is a seat that was written to twice, so that one request to give it the
+	// role in the value may still be on its way.
+	Stray FactKind = "stray"
 	// Rehearsed is a dry-run change that has been recorded.
 	Rehearsed FactKind = "rehearsed"
 	// OwnerInvited is an invitation to become an owner that has been reported.

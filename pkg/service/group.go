@@ -169,6 +169,9 @@ func (m *member) lead(ctx context.Context, depose context.CancelCauseFunc) (rele
 	if err != nil {
 		return nil, context.Cause(ctx)
 	}
+	if !m.env.OneShot {
+		m.env.Log.Info("holding the lease")
+	}
 	context.AfterFunc(held, func() { depose(context.Cause(held)) })
 	return release, nil
 }

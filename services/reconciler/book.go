@@ -87,6 +87,16 @@ type entry struct {
 func (e *entry) put(fact ledger.Fact)  { e.ops = append(e.ops, ledger.Op{Fact: &fact}) }
 func (e *entry) drop(fact ledger.Fact) { e.ops = append(e.ops, ledger.Op{Drop: true, Fact: &fact}) }
 
+// putPassing puts a fact that runs out, and clears away those of its kind that have.
+func (r *reconciler) putPassing(e *entry, fact ledger.Fact) {
+	for _, old := range r.book.FactsOn(fact.Kind, fact.Scope) {
+		if !old.Holds(r.now) {
+			e.drop(old)
+		}
+	}
+	e.put(fact)
+}
+
 func (r *reconciler) event(tenant string, eventType events.Type, data any) events.Event {
 	return events.New(protocol.Reconciler, eventType, r.now, data).ForTenant(tenant)
 }

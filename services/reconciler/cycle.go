@@ -87,7 +87,7 @@ func (r *reconciler) finishCycles() {
 }
 
 func (r *reconciler) unfinished(t *target) bool {
-	if t.dirty || t.plan.Pending || t.writing() {
+	if t.dirty || t.plan.Pending || t.writing() || t.work.awaitsLanding {
 		return true
 	}
 	if slices.ContainsFunc(t.plan.Errors, func(problem plan.Problem) bool { return problem.Stale }) && r.reading() {

@@ -120,7 +120,7 @@ func (r *reconciler) hintTarget(t *target, hint events.Hint, e errand) {
 		t.written[key] = seen
 		return
 	}
-	if t.writing() && t.work.inFlight == key && !t.work.echoed {
+	if t.writingTo(key) && !t.work.echoed {
 		t.work.echoed = true // the webhook has overtaken the result
 		return
 	}

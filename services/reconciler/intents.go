@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/permsync/permsync/pkg/access"
 	"github.com/permsync/permsync/pkg/bus"
@@ -28,6 +29,9 @@ func (r *reconciler) permit(request protocol.WriteRequest) (bool, error) {
 	if t == nil || t.plan == nil || r.stopping() && (r.OneShot || r.due(r.stopBy)) {
 		return false, nil
 	}
+	if t.jobFor(request.Command) == nil {
+		return false, nil
+	}
 	t.work.heard, t.work.stalls = r.now, 0
 	// An earlier write that has landed after all changes what is wanted.
 	if earlier, open := r.book.Intents[t.Name][cellOf(t, request.Command)]; open && shows(request.Standing, earlier) {
@@ -37,8 +41,8 @@ func (r *reconciler) permit(request protocol.WriteRequest) (bool, error) {
 	if r.rereadOnTime(t); t.dirty {
 		r.replan(t)
 	}
-	wanted := t.jobs[keyOf(request.Command)]
-	if wanted == nil || r.book.fault != nil {
+	wanted := t.jobFor(request.Command)
+	if wanted == nil || r.book.fault != nil || r.now.Before(r.contraryUntil(t, wanted.change)) {
 		return false, r.book.fault
 	}
 	intent := ledger.Intent{
@@ -47,18 +51,35 @@ func (r *reconciler) permit(request protocol.WriteRequest) (bool, error) {
 	}
 	intent.Change.Account = cmp.Or(request.Standing.Login, intent.Change.Account)
 	if earlier, open := r.book.Intents[t.Name][intent.Cell]; open && r.now.Before(earlier.Deadline) {
-		if earlier.Change.To != intent.Change.To && earlier.Deadline.Sub(r.now) <= landingTime {
-			return false, nil // the other write may yet land
-		}
 		intent.Repeated = true
 	}
 	event := r.changeEvent(t, events.ChangeIntended, intent.Change)
 	if err := r.commit(entry{ops: []ledger.Op{{Intent: &intent}}, events: []events.Event{event}}); err != nil {
 		return false, err
 	}
-	t.work.inFlight, t.work.permitted, t.work.echoed = keyOf(request.Command).seatKey, r.now, false
+	t.work.inFlight, t.work.permitted, t.work.echoed = request.Command, r.now, false
 	return true, nil
 }
+
+// contraryUntil returns how long a write of another role to the change's seat may
+// yet land, and so undo the change.
+func (r *reconciler) contraryUntil(t *target, change plan.Change) time.Time {
+	if change.Action == access.ActionCheck {
+		return time.Time{}
+	}
+	if earlier, open := r.book.Intents[t.Name][change.Cell()]; open && access.Role(earlier.Change.To) != change.To {
+		queued := earlier.Deadline.Sub(r.now) > landingTime
+		if !queued {
+			return earlier.Deadline
+		}
+	}
+	if stray, ok := r.book.Fact(ledger.Stray, t.Name, strayKey(change.Cell())); ok && access.Role(stray.Value) != change.To {
+		return stray.Until
+	}
+	return time.Time{}
+}
+
+func strayKey(cell ledger.Cell) string { return fmt.Sprintf("%s %d", cell.Resource, cell.AccountID) }
 
 func cellOf(t *target, command access.Command) ledger.Cell {
 	cell := ledger.Cell{Place: t.place(command.Resource), AccountID: command.Account.ID}
@@ -98,7 +119,7 @@ func (r *reconciler) settleFromRosters(t *target) {
 }
 
 func (t *target) awaitsResult(intent ledger.Intent) bool {
-	return t.writing() && t.work.inFlight == seatKey{access.Resource(intent.Change.Resource), intent.AccountID}
+	return t.writingTo(seatKey{access.Resource(intent.Change.Resource), intent.AccountID})
 }
 
 // intentChecks asks about each write without a result: at once, and again when
@@ -140,6 +161,10 @@ func (r *reconciler) settleApplied(t *target, intent ledger.Intent, standing acc
 			op.Grant = r.made(*op.Grant, change)
 		}
 		e.ops = append(e.ops, op)
+	}
+	if intent.Repeated {
+		until := r.now.Add(landingTime)
+		r.putPassing(&e, ledger.Fact{Kind: ledger.Stray, Scope: t.Name, Key: strayKey(intent.Cell), Value: change.To, Until: until})
 	}
 	r.sightOwn(t, change, &e)
 	event := r.changeEvent(t, events.ChangeApplied, change)

@@ -12,10 +12,14 @@ func (r *reconciler) takeResult(t *target, result access.Result) {
 		return
 	}
 	command, key := result.Command, keyOf(result.Command)
-	finished := t.jobs[key]
-	delete(t.jobs, key)
+	finished, wrote := t.jobFor(command), t.writing() && t.work.inFlight.ID == command.ID
+	if finished == nil && !wrote {
+		return
+	}
+	if finished != nil {
+		delete(t.jobs, key)
+	}
 	t.work.heard, t.work.stalls = r.now, 0
-	wrote := t.writing() && t.work.inFlight == key.seatKey && command.Action != access.ActionCheck
 
 	r.settle(t, result, finished, wrote)
 	if result.Standing != nil {
@@ -57,7 +61,7 @@ func (r *reconciler) settle(t *target, result access.Result, finished *job, wrot
 	case wrote && result.Error != "":
 		t.checked[intent.ID] = result.Standing != nil
 		r.recordFailure(t, intent.Change, blocked, result.Error)
-	case result.Standing != nil && !r.now.Before(intent.Deadline):
+	case result.Standing != nil && finished != nil && !finished.issued.Before(intent.Deadline):
 		r.settleFailed(t, intent, blocked, "the write never took effect")
 	default:
 		t.checked[intent.ID] = t.checked[intent.ID] || result.Standing != nil
@@ -78,12 +82,7 @@ func (r *reconciler) block(t *target, result access.Result, finished *job) (e en
 	case access.ScopeInvitations:
 		fact.Key = string(access.ScopeInvitations)
 	}
-	for _, old := range r.book.FactsOn(ledger.Blocked, t.Name) {
-		if !old.Holds(r.now) {
-			e.drop(old)
-		}
-	}
-	e.put(fact)
+	r.putPassing(&e, fact)
 	// It is reported now, and from then on shown as skipped.
 	for _, c := range r.cycles {
 		c.refused = append(c.refused, problemOf(finished.change, refusal.Reason))

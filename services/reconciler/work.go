@@ -4,6 +4,8 @@ import (
 	"crypto/rand"
 	"maps"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/permsync/permsync/pkg/access"
@@ -42,8 +44,23 @@ func keyOf(command access.Command) jobKey {
 // job is a change on an applier's list.
 type job struct {
 	id     string
+	issued time.Time
+	// round counts how often it has been issued anew.
+	round  int
 	change plan.Change
 	cause  cause
+}
+
+func (j *job) command() access.Command { return j.change.Command(j.id + "." + strconv.Itoa(j.round)) }
+
+// jobFor returns the job that a command was issued for, unless that is over.
+// What an applier says about any other command may have spent a long time in a
+// paused process, and is not believed.
+func (t *target) jobFor(command access.Command) *job {
+	if j := t.jobs[keyOf(command)]; j != nil && strings.HasPrefix(command.ID, j.id) {
+		return j
+	}
+	return nil
 }
 
 // setback is a job that has not worked so far.
@@ -72,13 +89,20 @@ type workState struct {
 	// limits counts the rate limits met since the last write.
 	limits int
 
+	// awaitsLanding is set while a change is put off for an earlier write's sake.
+	awaitsLanding bool
+
 	// inFlight is the write that has a permit and no result, since permitted.
-	inFlight  seatKey
+	inFlight  access.Command
 	permitted time.Time
 	echoed    bool
 }
 
 func (t *target) writing() bool { return !t.work.permitted.IsZero() }
+
+func (t *target) writingTo(seat seatKey) bool {
+	return t.writing() && keyOf(t.work.inFlight).seatKey == seat
+}
 
 // dispatch gives the applier the most urgent of what can be done now.
 func (r *reconciler) dispatch(t *target) {
@@ -86,7 +110,7 @@ func (r *reconciler) dispatch(t *target) {
 	var list protocol.WorkList
 	var ids []string
 	wanted := map[jobKey]bool{}
-	t.work.retryAt = time.Time{}
+	t.work.retryAt, t.work.awaitsLanding = time.Time{}, false
 	for _, change := range r.doable(t) {
 		key := keyOf(change.Command(""))
 		if wanted[key] {
@@ -96,14 +120,15 @@ func (r *reconciler) dispatch(t *target) {
 		if !r.mayTry(t, key, change) || len(ids) == listLength {
 			continue
 		}
-		next := job{id: rand.Text(), cause: t.cause}
+		next := job{id: rand.Text(), issued: r.now, cause: t.cause}
 		if issued := t.jobs[key]; issued != nil {
 			next = *issued
 		} else if earlier := t.setbacks[key]; earlier != nil {
 			next.cause = earlier.cause
 		}
 		next.change, jobs[key] = change, &next
-		list.Commands, ids = append(list.Commands, change.Command(next.id)), append(ids, next.id)
+		command := next.command()
+		list.Commands, ids = append(list.Commands, command), append(ids, command.ID)
 	}
 	if !t.plan.Pending {
 		maps.DeleteFunc(t.setbacks, func(key jobKey, _ *setback) bool { return !wanted[key] })
@@ -143,6 +168,10 @@ func (r *reconciler) mayTry(t *target, key jobKey, change plan.Change) bool {
 	if earlier := t.setbacks[key]; earlier != nil && earlier.retryAt.After(notBefore) {
 		notBefore = earlier.retryAt
 	}
+	if landed := r.contraryUntil(t, change); r.now.Before(landed) {
+		t.work.awaitsLanding = true
+		return t.reached(r.now, landed)
+	}
 	return t.reached(r.now, notBefore)
 }
 
@@ -168,7 +197,7 @@ func (r *reconciler) watchWork(t *target) {
 	}
 	// A list or a result may have been lost. Under new ids, all is looked at again.
 	for _, stalled := range t.jobs {
-		stalled.id = rand.Text()
+		stalled.round++
 	}
 	w.heard, t.dirty = r.now, true
 	w.stalls++
