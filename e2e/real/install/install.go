@@ -10,10 +10,14 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"time"
 )
 
-const startLimit = 5 * time.Minute
+const (
+	startLimit = 5 * time.Minute
+	stopLimit  = 30 * time.Second
+)
 
 // Cached returns a folder in the user's cache, which fill has filled once.
 func Cached(name string, fill func(dir string) error) (string, error) {
@@ -69,7 +73,9 @@ func Serve(command *exec.Cmd, ready func() bool) (stop func(), err error) {
 		close(exited)
 	}()
 	stop = func() {
-		_ = command.Process.Kill()
+		// Killing a start script would leave its server running.
+		_ = command.Process.Signal(syscall.SIGTERM)
+		defer time.AfterFunc(stopLimit, func() { _ = command.Process.Kill() }).Stop()
 		<-exited
 	}
 	for limit := time.After(startLimit); !ready(); {

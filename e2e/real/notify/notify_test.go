@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/permsync/permsync/e2e/real/install"
 	"github.com/permsync/permsync/e2e/rig"
 	"github.com/permsync/permsync/sandbox"
 	"github.com/permsync/permsync/sandbox/entrasim"
@@ -25,7 +26,7 @@ func company(t *testing.T) (r *rig.Rig, group string) {
 	r = rig.New(t)
 	r.Hire("ada")
 	r.GitHub.AddMember("ada")
-	r.Secrets["MAIL_PASSWORD"] = mailPassword
+	r.Secrets["MAIL_PASSWORD"] = install.SMTPPassword
 	return r, r.Group("owners")
 }
 
@@ -33,7 +34,8 @@ func TestARealSMTPServerGetsEachMailOnceOverSTARTTLS(t *testing.T) {
 	for mechanism, withheld := range map[string]string{"PLAIN": "LOGIN", "LOGIN": "PLAIN"} {
 		t.Run(mechanism, func(t *testing.T) {
 			r, group := company(t)
-			r.Secrets["MAIL_URL"] = startSMTP(r, withheld).String()
+			server := startSMTP(r, withheld)
+			r.Secrets["MAIL_URL"] = server.URL.String()
 			r.Configure(rig.Rules(ownerRule), bySMTP)
 			end := time.Now().Add(time.Hour).UTC()
 			r.Entra.Activate(entrasim.Assignment{GroupID: group, PrincipalID: sandbox.EntraID("ada"), End: end, Justification: "<b>Zoë's</b> keys", Ticket: "INC-7"})
@@ -42,7 +44,7 @@ func TestARealSMTPServerGetsEachMailOnceOverSTARTTLS(t *testing.T) {
 			r.Apply(0, "org ada owner>member")
 			r.Apply(0)
 
-			got := mailTo(r, sandbox.Mail("ada"))
+			got := mailTo(server, sandbox.Mail("ada"))
 			if len(got) != 2 || len(got[granted]) != 1 || len(got[revoked]) != 1 {
 				t.Fatalf("Ada has %v", got)
 			}
@@ -57,21 +59,21 @@ func TestARealSMTPServerGetsEachMailOnceOverSTARTTLS(t *testing.T) {
 
 func TestMailThatARealSMTPServerRefusesForAWrongPasswordGoesOutOnceItIsMended(t *testing.T) {
 	r, _ := company(t)
-	right := startSMTP(r, "")
-	wrong := *right
-	wrong.User = url.UserPassword(mailUser, "last-years-password")
+	server := startSMTP(r)
+	wrong := *server.URL
+	wrong.User = url.UserPassword(install.SMTPUser, "last-years-password")
 	r.Secrets["MAIL_URL"] = wrong.String()
 	r.Configure(rig.Rules(ownerRule), bySMTP)
 	r.Join("owners", "ada")
 	r.Run("doctor").Expect(1, "535")
 	r.Apply(0, "org ada member>owner")
-	if got := mailTo(r, sandbox.Mail("ada")); len(got) != 0 {
+	if got := mailTo(server, sandbox.Mail("ada")); len(got) != 0 {
 		t.Fatalf("Ada has %v", got)
 	}
 
-	r.Secrets["MAIL_URL"] = right.String()
+	r.Secrets["MAIL_URL"] = server.URL.String()
 	r.Apply(0)
-	if got := mailTo(r, sandbox.Mail("ada")); len(got[granted]) != 1 {
+	if got := mailTo(server, sandbox.Mail("ada")); len(got[granted]) != 1 {
 		t.Errorf("Ada has %v", got)
 	}
 }

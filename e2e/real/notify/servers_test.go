@@ -6,13 +6,9 @@ package notify_test
 
 import (
 	"bytes"
-	"crypto/x509"
 	"encoding/json"
-	"encoding/pem"
 	"net"
 	"net/http"
-	"net/http/httptest"
-	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -43,62 +39,19 @@ func launch(t testing.TB, address string, server *exec.Cmd) (stop func()) {
 	return stop
 }
 
-const (
-	mailUser     = "sync@example.com"
-	mailPassword = "smtp/p@ss:word"
-)
-
-// aiosmtpd's command line has no way to demand a login.
-const aiosmtpd = `
-import ssl, sys, threading
-from aiosmtpd.controller import Controller
-from aiosmtpd.handlers import Mailbox
-from aiosmtpd.smtp import AuthResult
-
-port, user, password, withheld = sys.argv[1:]
-tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-tls.load_cert_chain("smtp.pem", "smtp.key")
-
-def check(server, session, envelope, mechanism, given):
-    return AuthResult(success=given == (user.encode(), password.encode()), handled=False)
-
-Controller(
-    Mailbox("maildir"), hostname="127.0.0.1", port=int(port), server_hostname="localhost", ready_timeout=60,
-    tls_context=tls, require_starttls=True, auth_required=True, authenticator=check, auth_exclude_mechanism=[withheld],
-).start()
-threading.Event().wait()
-`
-
-// startSMTP starts a server that demands STARTTLS and a login, by PLAIN or
-// LOGIN less the one withheld. Its certificate is smtp.pem.
-func startSMTP(r *rig.Rig, withheld string) *url.URL {
-	python, err := install.Python("aiosmtpd==1.4.6")
+// startSMTP leaves the server's certificate in the rig's folder, as smtp.pem.
+func startSMTP(r *rig.Rig, withheld ...string) *install.SMTP {
+	server, err := install.StartSMTP(r.Dir, rig.FreeAddress(r.T), withheld...)
 	must(r.T, err)
-	donor := httptest.NewTLSServer(nil)
-	donor.Close()
-	key, err := x509.MarshalPKCS8PrivateKey(donor.TLS.Certificates[0].PrivateKey)
-	must(r.T, err)
-	r.Write("smtp.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: donor.Certificate().Raw})))
-	r.Write("smtp.key", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})))
-
-	u := &url.URL{Scheme: "smtp", Host: rig.FreeAddress(r.T), User: url.UserPassword(mailUser, mailPassword)}
-	cmd := exec.Command(python, "-c", aiosmtpd, u.Port(), mailUser, mailPassword, withheld)
-	cmd.Dir = r.Dir
-	launch(r.T, u.Host, cmd)
-	return u
+	r.T.Cleanup(server.Stop)
+	return server
 }
 
 // mailTo returns what the server has stored for the recipient, by subject.
-func mailTo(r *rig.Rig, recipient string) map[string][]mailbox.Message {
+func mailTo(server *install.SMTP, recipient string) map[string][]mailbox.Message {
 	found := map[string][]mailbox.Message{}
-	files, _ := filepath.Glob(r.Path("maildir/new/*"))
-	for _, name := range files {
-		file, err := os.Open(name)
-		must(r.T, err)
-		message, err := mailbox.Parse(file)
-		must(r.T, err)
-		must(r.T, file.Close())
-		if message.Header.Get("X-RcptTo") == recipient {
+	for _, message := range server.Messages() {
+		if slices.Equal(message.Recipients, []string{recipient}) {
 			found[message.Subject] = append(found[message.Subject], message)
 		}
 	}
