@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/permsync/permsync/pkg/config"
+	"github.com/permsync/permsync/pkg/grouplabel"
 	"github.com/permsync/permsync/pkg/logging"
 	"github.com/permsync/permsync/pkg/secrets"
 	"github.com/permsync/permsync/pkg/service"
@@ -30,6 +31,11 @@ type app struct {
 	// config and log are set by load.
 	config *config.Config
 	log    *slog.Logger
+
+	// joined is the last session on the config's own bus.
+	joined *session
+	// labels is set once a result names a group by its id.
+	labels *grouplabel.Labels
 }
 
 // load reads the config, unless the command has already chosen one.

@@ -141,6 +141,7 @@ func (a *app) printEventTable(page []events.Event) {
 	if len(page) == 0 {
 		return
 	}
+	a.learnLabels(page)
 	t := a.table()
 	defer t.flush()
 	t.row("SEQ", "TIME", "TYPE", "WHERE", "ACCOUNT", "CHANGE", "RULE", "DETAIL")

@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/permsync/permsync/pkg/bus"
-	"github.com/permsync/permsync/pkg/config"
 	"github.com/permsync/permsync/pkg/grouplabel"
 	"github.com/permsync/permsync/pkg/protocol"
 )
@@ -28,12 +27,7 @@ func (a *app) cachedTenant(chosen string) (string, error) {
 	if err := a.load(); err != nil {
 		return "", err
 	}
-	var tenants []string
-	for _, source := range a.config.SourcesOf(config.Entra) {
-		if source.Directory != nil && !slices.Contains(tenants, source.Tenant) {
-			tenants = append(tenants, source.Tenant)
-		}
-	}
+	tenants := cachedTenants(a.config)
 	switch {
 	case len(tenants) == 0:
 		return "", usagef("There is no group cache. Add `directory: {}` to an Entra ID source in %s.", a.config.Path)

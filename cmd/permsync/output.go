@@ -20,6 +20,7 @@ import (
 // print writes the result as JSON if that was asked for, and else calls asText.
 func (a *app) print(result any, asText func()) error {
 	if !a.json {
+		a.learnLabels(result)
 		asText()
 		return nil
 	}
@@ -31,18 +32,21 @@ func (a *app) print(result any, asText func()) error {
 
 // say prints one line, in which users' text cannot act on the terminal.
 func (a *app) say(format string, args ...any) {
-	fmt.Fprintln(a.stdout, logging.Printable(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(a.stdout, a.display(fmt.Sprintf(format, args...)))
 }
 
 // table lines up columns of users' text.
-type table struct{ writer *tabwriter.Writer }
+type table struct {
+	writer  *tabwriter.Writer
+	display func(string) string
+}
 
-func (a *app) table() table { return table{tabwriter.NewWriter(a.stdout, 0, 0, 2, ' ', 0)} }
+func (a *app) table() table { return table{tabwriter.NewWriter(a.stdout, 0, 0, 2, ' ', 0), a.display} }
 
 func (t table) row(cells ...any) {
 	texts := make([]string, len(cells))
 	for i, cell := range cells {
-		texts[i] = logging.Printable(fmt.Sprint(cell))
+		texts[i] = t.display(fmt.Sprint(cell))
 	}
 	fmt.Fprintln(t.writer, strings.TrimRight(strings.Join(texts, "\t"), "\t"))
 }

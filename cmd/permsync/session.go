@@ -33,6 +33,8 @@ func (s *session) Close() {
 	s.closers = nil
 }
 
+func (s *session) closed() bool { return s.closers == nil }
+
 // reach loads the config and connects to the named services: those of the
 // running instance if there is one, and else copies started for this command.
 func (a *app) reach(ctx context.Context, names ...string) (*session, error) {
@@ -80,7 +82,8 @@ func ask[Q, A any](ctx context.Context, a *app, question bus.Question[Q, A], arg
 }
 
 // connect loads the config and joins its bus, or starts it if it is embedded and idle.
-func (a *app) connect(ctx context.Context) (*session, error) {
+func (a *app) connect(ctx context.Context) (s *session, err error) {
+	defer func() { a.joined = s }()
 	if err := a.load(); err != nil {
 		return nil, err
 	}

@@ -4,6 +4,7 @@ package grouplabel
 
 import (
 	"context"
+	"maps"
 	"regexp"
 	"slices"
 	"time"
@@ -57,6 +58,17 @@ func Resolve(ctx context.Context, conn *bus.Conn, tenant string, texts ...string
 	names, _ := protocol.GroupNames.Ask(ctx, conn, protocol.GroupIDs{Tenant: tenant, IDs: ids[:min(len(ids), protocol.MaxGroupIDs)]})
 	return Labels{names: names}
 }
+
+// Add takes over what was found in another tenant's cache.
+func (l *Labels) Add(other Labels) {
+	if l.names == nil {
+		l.names = map[string]string{}
+	}
+	maps.Copy(l.names, other.names)
+}
+
+// Mentioned returns each "group ID" in a message.
+func Mentioned(message string) []string { return mention.FindAllString(message, -1) }
 
 // Of returns the label of a group's id. Anything else, such as a name, is returned as it is.
 func (l Labels) Of(id string) string {
