@@ -3,6 +3,7 @@ package source
 import (
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/permsync/permsync/pkg/access"
 	"github.com/permsync/permsync/pkg/protocol"
@@ -24,6 +25,21 @@ func Coverage(source, attribute string, people map[access.PersonID]*access.Perso
 	}
 	if having == 0 && len(people) > 0 {
 		finding.Verdict, finding.Fix = protocol.Warned, "check its spelling under the target's accounts, and fill it in for those who need access"
+	}
+	return finding
+}
+
+const expiryNotice = 30 * access.Day
+
+// Expiry warns of a credential that ends within 30 days. The zero time is never.
+func Expiry(source, check string, expires, now time.Time, fix string) protocol.Finding {
+	finding := protocol.Finding{Subject: source, Check: check, Verdict: protocol.Passed, Detail: "has no end date"}
+	if expires.IsZero() {
+		return finding
+	}
+	finding.Detail = "expires on " + expires.UTC().Format(time.DateOnly)
+	if expires.Sub(now) <= expiryNotice {
+		finding.Verdict, finding.Fix = protocol.Warned, fix
 	}
 	return finding
 }

@@ -41,7 +41,22 @@ func (s *Server) KeyFile() ([]byte, error) {
 	id := s.newID("")
 	s.keys[id] = &key.PublicKey
 	text := pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(key)})
-	return json.Marshal(message{"type": "serviceaccount", "keyId": id, "key": string(text), "userId": ServiceUserID})
+	return json.Marshal(message{"type": "serviceaccount", "keyId": id, "key": string(text), "userId": ServiceUserID, "expirationDate": s.expiry})
+}
+
+// SetExpiry sets the end date that the personal access token, and keys made from now on, are shown with.
+func (s *Server) SetExpiry(end time.Time) {
+	defer s.lock()()
+	s.expiry = end.UTC()
+}
+
+// listPATs drops, like every v2 list, the rows that the caller may not read.
+func (s *Server) listPATs(c *call) (message, *status) {
+	answer := message{"pagination": message{"totalResult": "1", "appliedLimit": "100"}}
+	if c.access.org(OrgID) {
+		answer["result"] = []message{{"id": "43", "userId": ServiceUserID, "organizationId": OrgID, "expirationDate": s.expiry.Format(time.RFC3339)}}
+	}
+	return answer, nil
 }
 
 // ExpireTokens ends every access token issued so far. Personal access tokens go on working.

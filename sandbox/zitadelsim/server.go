@@ -52,6 +52,8 @@ type Server struct {
 	access Access
 	tokens map[string]token
 	keys   map[string]*rsa.PublicKey
+	// expiry is the end date of the personal access token, and of new keys.
+	expiry time.Time
 
 	executions map[string][]target
 	sequences  map[string]int
@@ -73,6 +75,7 @@ func New(options ...Option) *Server {
 		access:     Access{Orgs: []string{OrgID}},
 		tokens:     map[string]token{PAT: {forAPI: true}},
 		keys:       map[string]*rsa.PublicKey{},
+		expiry:     time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC),
 		executions: map[string][]target{},
 		sequences:  map[string]int{},
 	}
@@ -104,6 +107,7 @@ func (s *Server) routes() http.Handler {
 		"POST /management/v1/projects/{id}/roles/_search":                        s.listRoles,
 		"POST /management/v1/projects/{id}/grants/_search":                       s.listProjectGrants,
 		"POST /v2/users":                                                         s.listUsers,
+		"POST /v2/users/pats/search":                                             s.listPATs,
 		"GET /v2/users/{id}":                                                     s.getUser,
 		"POST /v2/users/{id}/metadata/search":                                    s.listMetadata,
 		"POST /zitadel.user.v2.UserService/ListUsers":                            s.listUsers,

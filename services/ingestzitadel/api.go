@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"time"
 
 	"github.com/permsync/permsync/pkg/access"
 )
@@ -24,6 +25,10 @@ type api interface {
 	// users leaves out those whom the caller may not read.
 	users(ctx context.Context, ids []access.PersonID) ([]user, error)
 	metadata(ctx context.Context, u user) (map[string]string, error)
+	// roles lists the keys that a project defines.
+	roles(ctx context.Context, org, project string) ([]string, error)
+	// expiry tells when our own credential ends.
+	expiry(ctx context.Context, now time.Time) (time.Time, error)
 }
 
 type project struct{ name, org string }

@@ -34,7 +34,7 @@ func newInstance(t *testing.T) *instance {
 	server := httptest.NewServer(x.Server)
 	t.Cleanup(server.Close)
 	x.url, x.secrets = server.URL, map[string]string{"TOKEN": zitadelsim.PAT, "SECRET": zitadelsim.ClientSecret}
-	x.AddProject(zitadelsim.Project{ID: projectID, Name: "gitlab"})
+	x.AddProject(zitadelsim.Project{ID: projectID, Name: "gitlab", Roles: []string{"dev", "oncall"}})
 	x.configure(withToken)
 	return x
 }

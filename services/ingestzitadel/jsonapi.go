@@ -43,6 +43,19 @@ func (c *jsonAPI) project(ctx context.Context, org, id string) (project, error) 
 	return project{name: answer.Project.Name, org: answer.Project.Details.Org}, err
 }
 
+type roleRow struct{ Key string }
+
+func (c *jsonAPI) roles(ctx context.Context, org, project string) (keys []string, err error) {
+	path := "/management/v1/projects/" + url.PathEscape(project) + "/roles/_search"
+	rows, err := wholeList(ctx, c, func(row roleRow) string { return row.Key }, func(page object) ([]roleRow, int, error) {
+		return search[roleRow](ctx, c, call{path: path, org: org, body: object{"query": page}})
+	})
+	for _, row := range rows {
+		keys = append(keys, row.Key)
+	}
+	return keys, err
+}
+
 type grantRow struct {
 	ID      string          `json:"id"`
 	User    access.PersonID `json:"userId"`

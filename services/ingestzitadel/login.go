@@ -70,10 +70,22 @@ func (l *login) exchangeSecret(ctx context.Context, secret secrets.Secret) (*oau
 	return token, err
 }
 
-func (l *login) exchangeKey(ctx context.Context, file secrets.Secret) (*oauth2.Token, error) {
-	var key struct{ UserID, KeyID, Key string }
+type keyFile struct {
+	UserID, KeyID, Key string
+	ExpirationDate     time.Time
+}
+
+func (l *login) parseKey(file secrets.Secret) (key keyFile, err error) {
 	if json.Unmarshal([]byte(file.Reveal()), &key) != nil || key.UserID == "" || key.KeyID == "" {
-		return nil, fmt.Errorf("%s is not a service user's key; download one as JSON from the user's Keys page", l.source.KeyFile)
+		return key, fmt.Errorf("%s is not a service user's key; download one as JSON from the user's Keys page", l.source.KeyFile)
+	}
+	return key, nil
+}
+
+func (l *login) exchangeKey(ctx context.Context, file secrets.Secret) (*oauth2.Token, error) {
+	key, err := l.parseKey(file)
+	if err != nil {
+		return nil, err
 	}
 	source, err := profile.NewJWTProfileTokenSource(ctx, l.source.URL, key.UserID, key.KeyID, []byte(key.Key), scopes,
 		profile.WithHTTPClient(l.http.Client), profile.WithStaticTokenEndpoint(l.source.URL, l.tokenURL()))

@@ -5,9 +5,11 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/permsync/permsync/pkg/access"
 	"github.com/permsync/permsync/pkg/bus"
 	"github.com/permsync/permsync/pkg/protocol"
 	"github.com/permsync/permsync/pkg/service"
@@ -97,6 +99,7 @@ targets:
   lab: {type: gitlab, url: "https://gitlab.example.com", token: "env:TOKEN", accounts: {idp: {from: email, match: email}}}
 rules:
   - {name: devs, from: {source: idp, role: Dev}, to: {target: lab, group: acme, role: developer}, prune: all}
+  - {name: nobody-now, from: {source: idp, role: oncall}, to: {target: lab, group: acme, role: owner}, prune: all}
 `), x.secrets)
 	servicetest.Start(t, env, Service)
 	diagnose := func(want map[string]protocol.Verdict) []protocol.Finding {
@@ -113,10 +116,32 @@ rules:
 	}
 	diagnose(map[string]protocol.Verdict{
 		"read the project": protocol.Passed, "read grants and users": protocol.Passed, "attribute email": protocol.Warned, "role Dev": protocol.Warned,
+		"credential": protocol.Passed,
 	})
 	x.SetAccess(zitadelsim.Access{Projects: []string{projectID}})
-	findings := diagnose(map[string]protocol.Verdict{"read the project": protocol.Passed, "read grants and users": protocol.Failed})
-	if findings[1].Fix != viewerFix {
-		t.Errorf("fix = %q", findings[1].Fix)
+	findings := diagnose(map[string]protocol.Verdict{
+		"read the project": protocol.Passed, "credential": protocol.Warned, "read grants and users": protocol.Failed, "role Dev": protocol.Warned,
+	})
+	if findings[2].Fix != viewerFix {
+		t.Errorf("fix = %q", findings[2].Fix)
+	}
+}
+
+func TestDoctorWarnsOfATokenOrKeyAboutToExpire(t *testing.T) {
+	for days, want := range map[time.Duration]protocol.Verdict{29: protocol.Warned, 31: protocol.Passed} {
+		x := newInstance(t)
+		end := x.clock.Now().Add(days * access.Day).UTC()
+		x.SetExpiry(end)
+		key, err := x.KeyFile()
+		if err != nil {
+			t.Fatal(err)
+		}
+		x.secrets["KEY"] = string(key)
+		for _, keys := range []string{withToken, withKey} {
+			x.configure(keys)
+			if finding := x.reader.checkExpiry(t.Context()); finding.Verdict != want || finding.Detail != "expires on "+end.Format(time.DateOnly) {
+				t.Errorf("%s, with %d days left: %+v", keys, days, finding)
+			}
+		}
 	}
 }
