@@ -100,6 +100,9 @@ func AsRead(ctx context.Context) context.Context { return context.WithValue(ctx,
 // Urgent lets requests use the reserved part of the rate limit.
 func Urgent(ctx context.Context) context.Context { return context.WithValue(ctx, markUrgent, true) }
 
+// IsUrgent reports whether ctx comes from [Urgent].
+func IsUrgent(ctx context.Context) bool { return marked(ctx, markUrgent) }
+
 // NoWait makes requests return [Throttled] where they would wait for a rate limit.
 func NoWait(ctx context.Context) context.Context { return context.WithValue(ctx, markNoWait, true) }
 

@@ -20,6 +20,8 @@ type GroupSync struct {
 	Trigger string `json:"trigger"`
 	// Initiator is who asked for the run, or "system" for a scheduled one.
 	Initiator string `json:"initiator"`
+	// Reason says all this in a line.
+	Reason string `json:"reason"`
 
 	ObservedCount int `json:"observed_count"`
 	UpsertedCount int `json:"upserted_count"`

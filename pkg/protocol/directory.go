@@ -10,7 +10,8 @@ import (
 // The questions about a tenant's cache of Entra ID groups. None calls Graph:
 // only the run that StartGroupSync leaves in the background does. A tenant
 // without a cache looks like one whose cache is empty. A bad filter, limit or
-// cursor gives [bus.CodeInvalid], and an unknown id [bus.CodeNotFound].
+// cursor gives [bus.CodeInvalid], an unknown id [bus.CodeNotFound], and an id
+// that only another tenant has [bus.CodeForbidden].
 var (
 	// StartGroupSync answers at once with a new run, or with the one that is
 	// active. It gives [bus.CodeConflict] if the tenant has no cache.

@@ -52,11 +52,16 @@ func (s *Server) view(c *call, typed bool) view {
 		if proper, ok := schemaNames[strings.ToLower(name)]; ok {
 			name = proper
 		}
-		if name != "" && !slices.Contains(v.selected, name) {
+		omitted := s.quirks.ListsOmitExtensions && isExtension(name) && !strings.HasPrefix(c.URL.Path, "/v1.0/users/")
+		if name != "" && !omitted && !slices.Contains(v.selected, name) {
 			v.selected = append(v.selected, name)
 		}
 	}
 	return v
+}
+
+func isExtension(name string) bool {
+	return strings.HasPrefix(name, "extension_") || name == "onPremisesExtensionAttributes" || name == "customSecurityAttributes"
 }
 
 func (v view) append(b []byte, o *object) []byte {

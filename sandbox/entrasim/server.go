@@ -28,6 +28,7 @@ const (
 type Quirks struct {
 	HiddenMembersLookEmpty bool // hidden membership gives an empty 200 in place of 403
 	CastsNeedAdvancedQuery bool // a cast without ConsistencyLevel and $count gives 400
+	ListsOmitExtensions    bool // extension and custom security attributes show only on a user who is read alone
 	CapitalizedPIM         bool // Member, Activated, Direct
 	OmitMemberDeltas       bool // notifications name the group but no member
 	LoseNotifications      bool // changes are not notified, then or later
@@ -135,6 +136,7 @@ func (s *Server) routes() http.Handler {
 	login := http.NewServeMux()
 	login.HandleFunc("POST /{tenant}/oauth2/v2.0/token", s.serveToken)
 	login.HandleFunc("GET /{tenant}/v2.0/.well-known/openid-configuration", s.serveConfiguration)
+	login.HandleFunc("GET "+IdentityPath, s.serveManagedIdentity)
 	both := http.NewServeMux()
 	both.Handle("/v1.0/", graph)
 	both.Handle("/", login)

@@ -20,7 +20,7 @@ func (r *reader) ConfirmAbsence(ctx context.Context, query access.AbsenceQuery) 
 		return access.Absence{}, classed(err)
 	case err != nil:
 		return access.Absence{Doubt: fmt.Sprintf("group %s is not visible: %v", query.Group, err)}, nil
-	case g.hidesMembers():
+	case g.Visibility.hidesMembers():
 		return access.Absence{Doubt: fmt.Sprintf("group %s hides its members, so nobody can be shown to have left it", query.Group)}, nil
 	}
 	return source.ConfirmEach(ctx, query.People, func(ctx context.Context, person access.PersonID) error {

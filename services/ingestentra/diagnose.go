@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/permsync/permsync/pkg/access"
 	"github.com/permsync/permsync/pkg/config"
@@ -18,11 +17,8 @@ import (
 	"github.com/permsync/permsync/services/ingestentra/internal/subscription"
 )
 
-const (
-	expiryWarning = 30 * 24 * time.Hour
-	// nobody is an id that names nothing. Graph checks permission before it says so.
-	nobody = "ffffffff-ffff-4fff-bfff-ffffffffffff"
-)
+// nobody is an id that names nothing. Graph checks permission before it says so.
+const nobody = "ffffffff-ffff-4fff-bfff-ffffffffffff"
 
 // diagnosis is doctor's look at one source.
 type diagnosis struct {
@@ -74,13 +70,9 @@ func (d *diagnosis) add(finding protocol.Finding) {
 }
 
 func (d *diagnosis) checkCertificate(ctx context.Context) {
-	expires, ok := d.graph.CertificateExpiry(ctx)
-	switch detail := "expires on " + expires.UTC().Format(time.DateOnly); {
-	case !ok:
-	case d.env.Clock.Until(expires) < expiryWarning:
-		d.note("certificate", protocol.Warned, detail, "upload a new certificate to the application, and put it in "+string(d.source.Certificate))
-	default:
-		d.note("certificate", protocol.Passed, detail, "")
+	if expires, ok := d.graph.CertificateExpiry(ctx); ok {
+		fix := "upload a new certificate to the application, and put it in " + string(d.source.Certificate)
+		d.add(source.Expiry(d.source.Name, "certificate", expires, d.env.Clock.Now(), fix))
 	}
 }
 
@@ -95,6 +87,10 @@ func (d *diagnosis) checkClientState(ctx context.Context) {
 
 func (d *diagnosis) uses(feature graph.Feature) bool {
 	switch feature {
+	case graph.Extensions:
+		return d.matchesBy(func(a attribute) bool { return a.isExtension() && !a.isSecurity() })
+	case graph.SecurityAttributes:
+		return d.matchesBy(attribute.isSecurity)
 	case graph.PIM:
 		return slices.ContainsFunc(d.selectors, func(s access.Selector) bool { return s.PIM })
 	case graph.Subscriptions:
@@ -105,14 +101,18 @@ func (d *diagnosis) uses(feature graph.Feature) bool {
 	return len(d.selectors) > 0
 }
 
+func (d *diagnosis) matchesBy(kind func(attribute) bool) bool {
+	return slices.ContainsFunc(d.env.Config.AttributesOf(d.source.Name), func(name string) bool { return kind(attributeNamed(name)) })
+}
+
 func (d *diagnosis) checkPermissions(ctx context.Context) {
 	var needed []string
 	purposes := map[string][]string{}
 	for _, call := range graph.Calls {
+		if !d.uses(call.Feature) {
+			continue
+		}
 		for _, permission := range call.Permissions {
-			if !d.uses(call.Feature) {
-				continue
-			}
 			if purposes[permission] == nil {
 				needed = append(needed, permission)
 			}
@@ -135,22 +135,24 @@ func (d *diagnosis) checkPermissions(ctx context.Context) {
 }
 
 // verdictWithout judges a permission that the token lacks although its trial
-// passed. A directory role can do that, but no read can try out a subscription.
+// passed. A directory role can do that, but no read can try out a subscription,
+// and custom security attributes that may not be read only look unset.
 func verdictWithout(permission string) protocol.Verdict {
-	if permission == graph.GroupRead {
+	if permission == graph.GroupRead || permission == graph.SecurityAttributeRead {
 		return protocol.Failed
 	}
 	return protocol.Warned
 }
 
-// try makes a call that needs the permission, whether or not any group has members.
+// try makes a call that is refused without the permission, if there is one that
+// works whether or not any group has members.
 func (d *diagnosis) try(ctx context.Context, permission string) (err error) {
 	switch permission {
 	case graph.UserRead:
 		err = d.checkAbsent(ctx, nobody, nobody)
 	case graph.PIMRead:
 		_, err = d.listAssignments(ctx, nobody)
-	default:
+	case graph.GroupMemberRead, graph.GroupRead:
 		_, err = graph.GetPage[group](ctx, d.graph, graph.Request{Call: graph.FindGroups, Select: groupFields, Top: "1"})
 	}
 	return err
@@ -183,6 +185,11 @@ func (d *diagnosis) checkSelection(selector access.Selector, selection access.Se
 	if problem := firstProblem(selector, selection, listings); problem != "" {
 		d.fail(check, problem)
 		return
+	}
+	for _, g := range selection.Groups {
+		if seen, _ := d.visibilityOf(g.ID); seen.openToAll() {
+			d.note("visibility of group "+string(g.ID), protocol.Warned, "it is public, so anyone in the directory may join it", "make it private, or use a security group")
+		}
 	}
 	if selector.Prefix != "" {
 		d.checkPrefix(check, len(selection.Groups))

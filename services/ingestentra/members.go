@@ -67,21 +67,26 @@ func (listed *members) add(row json.RawMessage, people *people) error {
 
 // checkCredible fails a list that a caller without permission would get too.
 func (r *reading) checkCredible(ctx context.Context, id access.GroupID, listed members) error {
+	for _, user := range listed.users {
+		if err := r.unread[user]; err != nil {
+			return err
+		}
+	}
 	if len(listed.users) > 0 {
 		if r.people.missSecurityAttribute(listed.users) && r.graph.Lacks(ctx, graph.SecurityAttributeRead) {
 			return errSecurityAttributes
 		}
 		return nil
 	}
-	hidden, known := r.hidden.Load(id)
+	seen, known := r.visibilityOf(id)
 	if !known {
 		g, err := r.getGroup(ctx, id)
 		if err != nil {
 			return err
 		}
-		hidden = g.hidesMembers()
+		seen = g.Visibility
 	}
-	if hidden.(bool) {
+	if seen.hidesMembers() {
 		return errHidden
 	}
 	return nil

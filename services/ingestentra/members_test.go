@@ -85,11 +85,10 @@ func TestNestedGroupsGiveTheirUsersAndNothingElse(t *testing.T) {
 }
 
 func TestPeopleAreDescribedWithTheAttributesAsTheQuerySpellsThem(t *testing.T) {
-	const extension = "extension_0123456789abcdef0123456789abcdef_github"
 	x := newTenant(t)
 	ana := x.AddUser(entrasim.User{
 		UPN: "ana@acme.example", DisplayName: "Ana", Mail: "ana.ng@acme.example", PostalCode: " @ana-gh",
-		Attributes:  map[string]string{extension: "ana-ext"},
+		Attributes:  map[string]string{appExtension: "ana-ext"},
 		MultiValued: map[string][]string{"otherMails": {"only@acme.example"}, "businessPhones": {"1", "2"}},
 		OnPremises:  map[string]string{"extensionAttribute7": "ana-7"},
 		Security:    map[string]map[string]string{"Dev": {"GitHub": "ana-sec"}},
@@ -98,7 +97,7 @@ func TestPeopleAreDescribedWithTheAttributesAsTheQuerySpellsThem(t *testing.T) {
 	x.group("staff", ana, bo)
 
 	want := map[string]string{
-		"PostalCode": " @ana-gh", extension: "ana-ext", "otherMails": "only@acme.example", "mail": "ana.ng@acme.example",
+		"PostalCode": " @ana-gh", appExtension: "ana-ext", "otherMails": "only@acme.example", "mail": "ana.ng@acme.example",
 		"onPremisesExtensionAttributes.extensionAttribute7": "ana-7", "onpremisesextensionattributes/extensionattribute7": "ana-7",
 		"customSecurityAttributes.Dev.GitHub": "ana-sec",
 	}

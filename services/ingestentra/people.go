@@ -21,15 +21,22 @@ type people struct {
 }
 
 func newPeople(attributes []string) *people {
-	p := &people{fields: slices.Clone(memberFields), byID: map[access.PersonID]*access.Person{}}
+	p := &people{byID: map[access.PersonID]*access.Person{}}
 	for _, name := range attributes {
-		a := attribute{name: name, path: strings.Split(strings.ReplaceAll(name, "/", "."), ".")}
-		p.attributes = append(p.attributes, a)
-		if !slices.ContainsFunc(p.fields, func(field string) bool { return strings.EqualFold(field, a.path[0]) }) {
-			p.fields = append(p.fields, a.path[0])
+		p.attributes = append(p.attributes, attributeNamed(name))
+	}
+	p.fields = withFields(slices.Clone(memberFields), p.attributes)
+	return p
+}
+
+// withFields adds the properties that hold the attributes.
+func withFields(fields []string, attributes []attribute) []string {
+	for _, a := range attributes {
+		if !slices.ContainsFunc(fields, func(field string) bool { return strings.EqualFold(field, a.path[0]) }) {
+			fields = append(fields, a.path[0])
 		}
 	}
-	return p
+	return fields
 }
 
 // add returns the id as it is already stored, so that listings share its memory.
@@ -38,9 +45,8 @@ func (p *people) add(m member, row json.RawMessage) access.PersonID {
 	defer p.mu.Unlock()
 	person := p.byID[access.PersonID(m.ID)]
 	if person == nil {
-		person = &access.Person{
-			ID: access.PersonID(m.ID), Name: m.Name, Username: m.UPN, Email: cmp.Or(m.Mail, m.UPN), Attributes: p.attributesOf(row),
-		}
+		person = &access.Person{ID: access.PersonID(m.ID), Name: m.Name, Username: m.UPN, Email: cmp.Or(m.Mail, m.UPN)}
+		setAttributes(person, p.attributes, row)
 		p.byID[person.ID] = person
 	}
 	if string(m.Enabled) == "false" {
@@ -49,17 +55,15 @@ func (p *people) add(m member, row json.RawMessage) access.PersonID {
 	return person.ID
 }
 
-func (p *people) attributesOf(row json.RawMessage) map[string]string {
-	var values map[string]string
-	for _, a := range p.attributes {
+func setAttributes(person *access.Person, attributes []attribute, row json.RawMessage) {
+	for _, a := range attributes {
 		if value := a.valueIn(row); value != "" {
-			if values == nil {
-				values = map[string]string{}
+			if person.Attributes == nil {
+				person.Attributes = map[string]string{}
 			}
-			values[a.name] = value
+			person.Attributes[a.name] = value
 		}
 	}
-	return values
 }
 
 // missSecurityAttribute reports whether a custom security attribute is wanted
@@ -76,6 +80,15 @@ func (p *people) anyHas(users []access.PersonID, attribute string) bool {
 type attribute struct {
 	name string
 	path []string
+}
+
+func attributeNamed(name string) attribute {
+	return attribute{name: name, path: strings.Split(strings.ReplaceAll(name, "/", "."), ".")}
+}
+
+// isExtension reports whether the attribute is one that a tenant adds to Graph's own.
+func (a attribute) isExtension() bool {
+	return len(a.path) > 1 || strings.HasPrefix(strings.ToLower(a.name), "extension_")
 }
 
 func (a attribute) isSecurity() bool { return strings.EqualFold(a.path[0], "customSecurityAttributes") }

@@ -24,9 +24,11 @@ type reader struct {
 	graph   *graph.Client
 	log     *slog.Logger
 	reasons reasons
-	// hidden maps a group's id to whether it hides its members, which is fixed
-	// when the group is made.
-	hidden sync.Map
+	// visibilities maps a group's id to its last visibility. Whether it hides
+	// its members is fixed when the group is made.
+	visibilities sync.Map
+	// inLists maps an extension's name to whether member lists carry it, once that is known.
+	inLists sync.Map
 }
 
 func newReader(env *service.Env, source *config.Source, client *graph.Client) *reader {
@@ -49,6 +51,8 @@ type reading struct {
 	selections map[access.SelectorKey]access.Selection
 	groups     map[access.GroupID]*groupRead
 	listed     int
+	// unread holds the users whose attributes are needed and could not be read.
+	unread map[access.PersonID]error
 }
 
 // groupRead gathers what is read about one group.
@@ -79,6 +83,7 @@ func (r *reader) Read(ctx context.Context, query access.SourceQuery) (access.Sou
 		read.skip[id] = true
 	}
 	read.fetch(ctx)
+	read.addExtensions(ctx)
 	listings := read.listings(ctx)
 	if err := context.Cause(ctx); err != nil {
 		return access.SourceSnapshot{}, classed(err)

@@ -17,12 +17,22 @@ import (
 type group struct {
 	ID         access.GroupID `json:"id"`
 	Name       string         `json:"displayName"`
-	Visibility string         `json:"visibility"`
+	Visibility visibility     `json:"visibility"`
 }
 
 var groupFields = []string{"id", "displayName", "visibility"}
 
-func (g group) hidesMembers() bool { return strings.EqualFold(g.Visibility, "HiddenMembership") }
+type visibility string
+
+func (v visibility) hidesMembers() bool { return strings.EqualFold(string(v), "HiddenMembership") }
+
+func (v visibility) openToAll() bool { return strings.EqualFold(string(v), "Public") }
+
+func (r *reader) visibilityOf(id access.GroupID) (v visibility, known bool) {
+	stored, _ := r.visibilities.Load(id)
+	v, known = stored.(visibility)
+	return v, known
+}
 
 func (r *reader) getGroup(ctx context.Context, id access.GroupID) (group, error) {
 	var g group
@@ -32,7 +42,7 @@ func (r *reader) getGroup(ctx context.Context, id access.GroupID) (group, error)
 	if !strings.EqualFold(string(g.ID), string(id)) {
 		return g, errors.New("read a group: the answer is not that group; check graph_url")
 	}
-	r.hidden.Store(id, g.hidesMembers())
+	r.visibilities.Store(id, g.Visibility)
 	return g, nil
 }
 
@@ -43,7 +53,7 @@ func (r *reader) findGroups(ctx context.Context, filter string) (map[string][]gr
 	slices.SortFunc(found, func(a, b group) int { return cmp.Compare(a.ID, b.ID) })
 	byName := map[string][]group{}
 	for _, g := range slices.CompactFunc(found, func(a, b group) bool { return a.ID == b.ID }) {
-		r.hidden.Store(g.ID, g.hidesMembers())
+		r.visibilities.Store(g.ID, g.Visibility)
 		byName[access.Fold(g.Name)] = append(byName[access.Fold(g.Name)], g)
 	}
 	return byName, err

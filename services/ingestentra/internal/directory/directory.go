@@ -57,7 +57,8 @@ type origin struct {
 
 // Serve answers questions and keeps the schedules until ctx ends.
 func Serve(ctx context.Context, env *service.Env) (*Caches, error) {
-	caches := newCaches(ctx, env)
+	ctx, stop := context.WithCancel(ctx)
+	caches := &Caches{byTenant: newCaches(ctx, env), stop: stop}
 	var err error
 	for _, c := range caches.byTenant {
 		err = errors.Join(err, c.open(ctx))
@@ -72,26 +73,25 @@ func Serve(ctx context.Context, env *service.Env) (*Caches, error) {
 	return caches, nil
 }
 
-func newCaches(ctx context.Context, env *service.Env) *Caches {
+func newCaches(ctx context.Context, env *service.Env) map[string]*cache {
 	ended := prometheus.NewCounterVec(prometheus.CounterOpts{
 		Name: "permission_sync_group_syncs_total", Help: "Runs of the group cache that have ended.",
 	}, []string{"tenant", "status"})
 	env.Metrics.MustRegister(ended)
 
-	ctx, stop := context.WithCancel(ctx)
-	caches := &Caches{byTenant: map[string]*cache{}, stop: stop}
+	byTenant := map[string]*cache{}
 	for _, source := range env.Config.SourcesOf(config.Entra) {
 		if source.Directory == nil {
 			continue
 		}
-		c := caches.byTenant[source.Tenant]
+		c := byTenant[source.Tenant]
 		if c == nil {
 			c = &cache{env: env, log: env.Log.With("tenant", source.Tenant), tenant: source.Tenant, ended: ended, life: ctx}
-			caches.byTenant[source.Tenant] = c
+			byTenant[source.Tenant] = c
 		}
 		c.add(source)
 	}
-	return caches
+	return byTenant
 }
 
 func (c *cache) add(source *config.Source) {

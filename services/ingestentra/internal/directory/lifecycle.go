@@ -2,6 +2,8 @@ package directory
 
 import (
 	"context"
+	"fmt"
+	"strings"
 	"time"
 
 	"github.com/permsync/permsync/pkg/bus"
@@ -136,13 +138,13 @@ func (c *cache) recordEnd(ctx context.Context, r *run) error {
 }
 
 func (c *cache) record(ctx context.Context, r *run, eventType events.Type, action string) error {
-	at := r.StartedAt
+	at, reason := r.StartedAt, fmt.Sprintf("%s run %s, by %s", r.Trigger, r.ID, r.Initiator)
 	if eventType == events.GroupSyncFinished {
-		at = r.FinishedAt
+		at, reason = r.FinishedAt, strings.TrimSpace(fmt.Sprintf("run %s: %s, %d stored. %s", r.ID, r.Status, r.ItemsUpsertedCount, r.ErrorSummary))
 	}
 	event := events.New(protocol.IngestEntra, eventType, at, events.GroupSync{
 		Tenant: r.Tenant, Action: action, Status: string(r.Status), RunID: r.ID, SelectionKey: r.SelectionKey,
-		Trigger: string(r.Trigger), Initiator: r.Initiator,
+		Trigger: string(r.Trigger), Initiator: r.Initiator, Reason: reason,
 		ObservedCount: r.ItemsObservedCount, UpsertedCount: r.ItemsUpsertedCount, ErrorCount: r.ErrorCount,
 		ErrorCategory: r.ErrorCategory, ErrorCode: r.ErrorCode,
 	}).ForTenant(r.Tenant)

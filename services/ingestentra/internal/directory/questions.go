@@ -79,17 +79,38 @@ func (c *cache) firstRun(ctx context.Context, cursor string) (*run, error) {
 }
 
 func (caches *Caches) getSync(ctx context.Context, item protocol.DirectoryItem) (protocol.GroupSync, error) {
-	var r *run
-	var err error
-	if c := caches.byTenant[item.Tenant]; c != nil {
-		if r, err = c.latest(ctx); r != nil && r.ID != item.ID {
+	return lookUp(caches, item, "group sync", func(c *cache) (*protocol.GroupSync, error) {
+		r, err := c.latest(ctx)
+		if r != nil && r.ID != item.ID {
 			r, err = c.runs.numbered(ctx, numberIn(item.ID))
 		}
+		if err != nil || r == nil || r.ID != item.ID {
+			return nil, err
+		}
+		return &r.GroupSync, nil
+	})
+}
+
+// lookUp refuses what only another tenant has, and gives nothing of it away.
+func lookUp[T any](caches *Caches, item protocol.DirectoryItem, kind string, find func(*cache) (*T, error)) (none T, err error) {
+	own := caches.byTenant[item.Tenant]
+	if own != nil {
+		switch found, err := find(own); {
+		case err != nil:
+			return none, err
+		case found != nil:
+			return *found, nil
+		}
 	}
-	if err != nil || r == nil || r.ID != item.ID {
-		return protocol.GroupSync{}, cmp.Or(err, bus.Errorf(bus.CodeNotFound, "tenant %.64q has no group sync %.64q", item.Tenant, item.ID))
+	for _, other := range caches.byTenant {
+		if other == own {
+			continue
+		}
+		if found, _ := find(other); found != nil {
+			return none, bus.Errorf(bus.CodeForbidden, "that %s belongs to another tenant", kind)
+		}
 	}
-	return r.GroupSync, nil
+	return none, bus.Errorf(bus.CodeNotFound, "tenant %.64q has no %s %.64q", item.Tenant, kind, item.ID)
 }
 
 func (caches *Caches) listGroups(ctx context.Context, query protocol.GroupQuery) (protocol.GroupPage, error) {
@@ -156,16 +177,13 @@ func (g group) public(staleBefore int64) protocol.CachedGroup {
 }
 
 func (caches *Caches) getGroup(ctx context.Context, item protocol.DirectoryItem) (protocol.CachedGroup, error) {
-	if c := caches.byTenant[item.Tenant]; c != nil {
+	return lookUp(caches, item, "cached group", func(c *cache) (*protocol.CachedGroup, error) {
 		groups, err := c.index.withIDs(ctx, []string{item.ID})
-		if err != nil {
-			return protocol.CachedGroup{}, err
+		if len(groups) == 0 {
+			return nil, err
 		}
-		if len(groups) > 0 {
-			return groups[0].public(c.staleBefore()), nil
-		}
-	}
-	return protocol.CachedGroup{}, bus.Errorf(bus.CodeNotFound, "tenant %.64q has no group %.64q in its cache", item.Tenant, item.ID)
+		return new(groups[0].public(c.staleBefore())), err
+	})
 }
 
 func (caches *Caches) groupNames(ctx context.Context, query protocol.GroupIDs) (map[string]string, error) {

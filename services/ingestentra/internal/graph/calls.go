@@ -11,10 +11,12 @@ type Feature string
 
 // The features, spelled as the docs name them.
 const (
-	Rules         Feature = "any rule"
-	PIM           Feature = "`pim: true`"
-	Subscriptions Feature = "`webhook.public_url`"
-	Directory     Feature = "`directory`"
+	Rules              Feature = "any rule"
+	Extensions         Feature = "an extension attribute"
+	SecurityAttributes Feature = "a custom security attribute"
+	PIM                Feature = "`pim: true`"
+	Subscriptions      Feature = "`webhook.public_url`"
+	Directory          Feature = "`directory`"
 )
 
 // Call is a Graph operation that permsync uses.
@@ -44,6 +46,9 @@ var (
 	GetGroup        = register(http.MethodGet, "/groups/{id}", "read a group", Rules, GroupMemberRead)
 	ListMembers     = register(http.MethodGet, "/groups/{id}/transitiveMembers", "list a group's members", Rules, GroupMemberRead, UserRead)
 	CheckMembership = register(http.MethodPost, "/users/{id}/checkMemberGroups", "confirm that someone has left a group", Rules, GroupMemberRead, UserRead)
+
+	ReadExtensions         = register(http.MethodGet, "/users/{id}", "read extension attributes", Extensions, UserRead)
+	ReadSecurityAttributes = register(http.MethodGet, "/users/{id}", "read custom security attributes", SecurityAttributes, UserRead, SecurityAttributeRead)
 
 	ListActivations = register(http.MethodGet, pimPath+"/assignmentScheduleInstances", "list PIM activations", PIM, PIMRead)
 	ListPIMRequests = register(http.MethodGet, pimPath+"/assignmentScheduleRequests", "read PIM justifications", PIM, PIMRead)

@@ -40,7 +40,7 @@ func New(env *service.Env, source *config.Source, trust *tls.Config) *Client {
 	c := &Client{base: source.GraphURL, clock: env.Clock}
 	c.login = &login{source: source, secrets: env.Secrets, http: apiclient.New(apiclient.Options{Clock: env.Clock, TLS: trust})}
 	c.bearer = apiclient.NewBearer(env.Clock, c.login.signIn)
-	c.http = apiclient.New(apiclient.Options{Authorize: c.bearer.Authorize, Unauthorized: c.bearer.Forget, Clock: env.Clock, TLS: trust})
+	c.http = apiclient.New(apiclient.Options{Authorize: c.bearer.Authorize, Unauthorized: c.bearer.Forget, Quota: c.quota, Clock: env.Clock, TLS: trust})
 	return c
 }
 
@@ -104,6 +104,7 @@ func (c *Client) newRequest(ctx context.Context, r Request, body any) (*http.Req
 		return nil, err
 	}
 	req.Header.Set("Accept", "application/json")
+	req.Header.Set("X-Ms-Throttle-Priority", priority(ctx, r.Call))
 	if body != nil {
 		req.Header.Set("Content-Type", "application/json")
 	}

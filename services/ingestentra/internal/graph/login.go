@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"os"
 	"regexp"
 	"slices"
 	"time"
@@ -23,6 +24,8 @@ import (
 	"github.com/permsync/permsync/pkg/config"
 	"github.com/permsync/permsync/pkg/secrets"
 )
+
+const federatedTokenFile = "AZURE_FEDERATED_TOKEN_FILE"
 
 // login gets a source's tokens.
 type login struct {
@@ -71,6 +74,7 @@ func (l *login) signInWithSecret(ctx context.Context, scopes []string) (string, 
 
 // azureCredential is made anew for each token, so that it sees a rotated
 // certificate and does not answer from its cache with a token that was refused.
+// Only a managed identity's tokens are cached beyond our reach.
 func (l *login) azureCredential(ctx context.Context) (azcore.TokenCredential, error) {
 	options := azcore.ClientOptions{
 		Cloud:     cloud.Configuration{ActiveDirectoryAuthorityHost: l.source.LoginURL},
@@ -79,6 +83,9 @@ func (l *login) azureCredential(ctx context.Context) (azcore.TokenCredential, er
 	}
 	switch l.source.Identity {
 	case config.WorkloadIdentity:
+		if os.Getenv(federatedTokenFile) == "" {
+			return nil, errors.New(federatedTokenFile + " is not set; label the pod azure.workload.identity/use: \"true\", or set it to the file that holds this workload's token")
+		}
 		return azidentity.NewWorkloadIdentityCredential(&azidentity.WorkloadIdentityCredentialOptions{
 			ClientOptions: options, TenantID: l.source.TenantID, ClientID: l.source.ClientID, DisableInstanceDiscovery: true,
 		})
@@ -146,8 +153,12 @@ func (l *login) explain(err error) *SignInError {
 	switch match := refusalText.FindStringSubmatch(l.secrets.Redact(err.Error())); {
 	case match != nil:
 		failed.cause = fmt.Errorf("%s; %s", firstLine(match[0]), cmp.Or(fixes[match[1]], "check tenant_id, client_id and the credential"))
-	case failed.Status != 0 && l.source.Identity == config.ManagedIdentity:
-		failed.cause = fmt.Errorf("the managed identity service answered %d; assign an identity to this machine, and check client_id", failed.Status)
+	case l.source.Identity == config.ManagedIdentity:
+		answer := firstLine(err.Error())
+		if failed.Status != 0 {
+			answer = fmt.Sprint("HTTP ", failed.Status)
+		}
+		failed.cause = fmt.Errorf("the managed identity service gave no token (%s); assign an identity to this machine, and check client_id", answer)
 	case failed.Status != 0:
 		failed.cause = fmt.Errorf("%s answered %d; check login_url, tenant_id, client_id and the credential", l.source.LoginURL, failed.Status)
 	}
