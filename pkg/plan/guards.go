@@ -136,20 +136,29 @@ func (p *pass) forgetApprovals(planned map[string]bool) {
 func (c Change) Counted() bool { return c.Lowers() && !c.Elevation && !c.Released }
 
 func (p *pass) markMassRemoval(changes []Change) []Change {
-	planned, total := map[access.Resource]int{}, 0
+	// Sets, so that someone who keeps being put back by hand counts once.
+	losers := map[access.Resource]map[access.AccountID]bool{}
+	for resource, recent := range p.Recent {
+		losers[resource] = maps.Clone(recent)
+	}
+	planned := map[access.Resource]int{}
 	for _, change := range changes {
 		if change.Counted() {
+			if losers[change.Resource] == nil {
+				losers[change.Resource] = map[access.AccountID]bool{}
+			}
+			losers[change.Resource][change.AccountID] = true
 			planned[change.Resource]++
-			total++
 		}
 	}
-	for _, recent := range p.Recent {
-		total += recent
+	total := 0
+	for _, accounts := range losers {
+		total += len(accounts)
 	}
 	stops := map[access.Resource]*stop{}
-	for resource, count := range planned {
-		count += p.Recent[resource]
-		size := p.result.parts[resource].seats + p.Recent[resource]
+	for resource := range planned {
+		count := len(losers[resource])
+		size := p.result.parts[resource].seats + count - planned[resource]
 		if total > massRemovalTarget {
 			stops[resource] = &stop{guard: MassRemoval, reason: fmt.Sprintf(
 				"%d removals on %s, where the limit is %d", total, p.Target.Name, massRemovalTarget)}

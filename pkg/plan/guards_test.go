@@ -32,7 +32,13 @@ func TestMassRemovalLimits(t *testing.T) {
 func TestRecentRemovalsCountTowardsAMassRemoval(t *testing.T) {
 	w, people := staffed(t, 20)
 	w.list("devs", people[1:]...)
-	w.Recent = map[access.Resource]int{lab: 10}
+	recent := map[access.AccountID]bool{w.plan().Changes[0].AccountID: true}
+	for gone := range access.AccountID(9) {
+		recent[9000+gone] = true
+	}
+	w.Recent = map[access.Resource]map[access.AccountID]bool{lab: recent}
+	w.equal("holds, with someone who was put back counted once", len(w.plan().Held), 0)
+	recent[9999] = true
 	w.expectHeld(MassRemoval, 1)
 }
 

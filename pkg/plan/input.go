@@ -18,9 +18,9 @@ type Input struct {
 	Guards      Guards
 	// Applying is set if the plan will be carried out.
 	Applying bool
-	// Recent counts each resource's removals of the last minutes, so that a
+	// Recent holds who lost access to each resource in the last minutes, so that a
 	// mass removal cannot trickle past its guard one hint at a time.
-	Recent map[access.Resource]int
+	Recent map[access.Resource]map[access.AccountID]bool
 	Now    time.Time
 	// Earlier, if given, spares the work on resources that were in order then
 	// and whose reads have the same versions now. Leave it out once the ledger

@@ -42,9 +42,9 @@ func (r *reconciler) input(t *target) plan.Input {
 	}
 	t.removals = slices.DeleteFunc(t.removals, func(past removal) bool { return r.now.Sub(past.at) > plan.RecentWindow })
 	if t.hinted || slices.ContainsFunc(r.sources, func(s *source) bool { return s.hinted && slices.Contains(s.fed, t) }) {
-		in.Recent = map[access.Resource]int{}
+		in.Recent = map[access.Resource]map[access.AccountID]bool{}
 		for _, past := range t.removals {
-			in.Recent[past.resource]++
+			in.Recent[past.resource] = union(in.Recent[past.resource], map[access.AccountID]bool{past.account: true})
 		}
 	}
 	if t.reusable {

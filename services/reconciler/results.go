@@ -125,7 +125,7 @@ func (r *reconciler) afterWrite(t *target, finished *job) {
 	change := finished.change
 	t.work.limits = 0
 	if change.Counted() {
-		t.removals = append(t.removals, removal{change.Resource, r.now})
+		t.removals = append(t.removals, removal{seatKey{change.Resource, change.AccountID}, r.now})
 	}
 	if heard := finished.cause.heard; !heard.IsZero() {
 		r.metrics.hintToWrite.Observe(r.now.Sub(heard).Seconds())

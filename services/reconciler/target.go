@@ -278,6 +278,6 @@ func (t *target) accountNamed(login string) (access.Account, bool) {
 
 // removal is one that counts towards the mass-removal guard for a while.
 type removal struct {
-	resource access.Resource
-	at       time.Time
+	seatKey
+	at time.Time
 }
