@@ -17,12 +17,6 @@ import (
 // finishGrace is how long an interrupted cycle may go on, in case it is nearly done.
 const finishGrace = 5 * time.Second
 
-var (
-	// readers are the services that read sources and targets, and syncers all that a cycle needs.
-	readers = []string{protocol.IngestEntra, protocol.IngestZitadel, protocol.ApplierGitHub, protocol.ApplierGitLab}
-	syncers = append([]string{protocol.Audit, protocol.Notifier, protocol.Reconciler}, readers...)
-)
-
 func (a *app) planCommand() *cobra.Command {
 	var check, all bool
 	command := &cobra.Command{

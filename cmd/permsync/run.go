@@ -31,10 +31,7 @@ type instance struct {
 
 func (a *app) runCommand() *cobra.Command {
 	var dryRun, apply bool
-	var names []string
-	for _, definition := range services {
-		names = append(names, definition.Name)
-	}
+	names := namesLike("")
 	command := &cobra.Command{
 		Use: "run [SERVICE...]", Short: "Keep running", ValidArgs: names,
 		Long: `Run every service, or only those named, until SIGTERM.

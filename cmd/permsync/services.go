@@ -2,7 +2,9 @@ package main
 
 import (
 	"slices"
+	"strings"
 
+	"github.com/permsync/permsync/pkg/protocol"
 	"github.com/permsync/permsync/pkg/service"
 	"github.com/permsync/permsync/services/appliergithub"
 	"github.com/permsync/permsync/services/appliergitlab"
@@ -16,9 +18,8 @@ import (
 	"github.com/permsync/permsync/services/webhooks"
 )
 
-// services lists every service in the order of starting: audit, notifier, the
-// ingesters, the appliers, reconciler, breakglass, webhooks, console. They stop
-// in reverse, so that each can finish its work with the help of those before it.
+// services lists every service in the order of starting. They stop in reverse,
+// so that each can finish its work with the help of those before it.
 var services = []service.Definition{
 	audit.Service,
 	notifier.Service,
@@ -30,6 +31,21 @@ var services = []service.Definition{
 	breakglass.Service,
 	webhooks.Service,
 	console.Service,
+}
+
+var (
+	// readers are the services that read sources and targets, and syncers all that a cycle needs.
+	readers = slices.Concat(namesLike("ingest-"), namesLike("applier-"))
+	syncers = append([]string{protocol.Audit, protocol.Notifier, protocol.Reconciler}, readers...)
+)
+
+func namesLike(prefix string) (names []string) {
+	for _, definition := range services {
+		if strings.HasPrefix(definition.Name, prefix) {
+			names = append(names, definition.Name)
+		}
+	}
+	return names
 }
 
 func servicesNamed(names ...string) []service.Definition {

@@ -82,16 +82,17 @@ func (c *Config) requireAccounts(r Rule, root place) {
 		return
 	}
 	from := map[string]string{string(Entra): "onPremisesExtensionAttributes.extensionAttribute1", string(Zitadel): "username", string(GitHub): "login"}[source.kind]
-	match := map[TargetType]string{GitHub: MatchLogin, GitLab: MatchUsername}[target.Type]
 	root.key("targets").key(r.To.Target).key("accounts").key(r.From.Source).errorf(
-		"is missing, and rule %s needs it to find people's accounts; add it, like {from: %s, match: %s}", quote(r.Name), from, match)
+		"is missing, and rule %s needs it to find people's accounts; add it, like {from: %s, match: %s}", quote(r.Name), from, target.Type.NameMatch())
 }
 
 func (a *Accounts) check(at place, sourceKind string, target TargetType) {
 	at.require("from")
 	at.require("match")
 	a.checkFrom(at.key("from"), sourceKind)
-	a.checkMatch(at.key("match"), target)
+	if dialect, known := dialects[target]; known {
+		dialect.checkMatch(a, at.key("match"))
+	}
 	a.checkLinks(at.key("links"))
 	if a.editable(sourceKind) && a.Match != MatchSAML && !strings.HasPrefix(a.Match, "sso:") {
 		at.key("from").warnf("whoever can edit a person's %s chooses the account that gets their access; make sure that only administrators can", a.From)
@@ -108,17 +109,6 @@ func (a *Accounts) checkFrom(at place, sourceKind string) {
 		a.From = at.oneOf(a.From, "an attribute of a Zitadel user", "id", "username", "email", "metadata.KEY")
 	case sourceKind == string(GitHub):
 		a.From = at.oneOf(a.From, "an attribute that identifies a GitHub member", "id", "login")
-	}
-}
-
-func (a *Accounts) checkMatch(at place, target TargetType) {
-	switch provider, isSSO := a.SSOProvider(); {
-	case target == GitHub:
-		a.Match = at.oneOf(a.Match, "a way to find a GitHub account", MatchLogin, MatchID, MatchSAML)
-	case target == GitLab && isSSO:
-		at.checkSegment(provider, "the name of a GitLab sign-in provider; write it like sso:openid_connect")
-	case target == GitLab:
-		a.Match = at.oneOf(a.Match, "a way to find a GitLab account", MatchUsername, MatchID, MatchEmail, "sso:PROVIDER")
 	}
 }
 

@@ -1,11 +1,8 @@
 package config
 
 import (
-	"cmp"
 	"regexp"
 	"strings"
-
-	"github.com/permsync/permsync/pkg/access"
 )
 
 // origin is what a rule can read from: a source, or a GitHub target.
@@ -16,7 +13,7 @@ func (c *Config) origin(name string) (origin, bool) {
 		return origin{string(s.Type), s.Tenant}, true
 	}
 	// A target whose type is misspelt has been reported already.
-	if t, ok := c.Targets[name]; ok && t.Type != GitLab {
+	if t, ok := c.Targets[name]; ok && (t.Type == GitHub || t.Type == "") {
 		return origin{string(t.Type), t.Tenant}, true
 	}
 	return origin{}, false
@@ -66,7 +63,8 @@ func (c *Config) checkRule(r *Rule, at, root place) {
 	case hasSource:
 		r.checkFrom(source.kind, from, to)
 	case c.Targets[r.From.Source] != nil:
-		from.key("source").errorf("%s is a GitLab target, which cannot be a source; name a source or a GitHub target", quote(r.From.Source))
+		from.key("source").errorf("%s is a %s target, which cannot be a source; name a source or a GitHub target",
+			quote(r.From.Source), dialects[c.Targets[r.From.Source].Type].product)
 	default:
 		from.key("source").reportUnknown(r.From.Source, "source", root.key("sources"), c.originNames())
 	}
@@ -76,11 +74,8 @@ func (c *Config) checkRule(r *Rule, at, root place) {
 		return
 	}
 	r.Tenant = target.Tenant
-	switch target.Type {
-	case GitHub:
-		r.checkToGitHub(from, to)
-	case GitLab:
-		r.checkToGitLab(from, to)
+	if dialect, known := dialects[target.Type]; known {
+		dialect.checkRule(r, from, to)
 	}
 	if hasSource && source.tenant != target.Tenant {
 		to.key("target").errorf("%s is in tenant %s, but the source is in %s; give both the same tenant",
@@ -151,59 +146,5 @@ func (p place) checkGroup(group *string) {
 		*group = strings.ToLower(*group) // as Graph writes it
 	} else if *group != "" {
 		p.warnf("%s is a name, and anyone who may create groups can use it too; give the group's object id", quote(*group))
-	}
-}
-
-func (r *Rule) checkToGitHub(from, to place) {
-	to.forbid("is for GitLab targets, and "+quote(r.To.Target)+" is on GitHub, which has teams", "group", "project")
-	to.forbid("gives GitLab access levels, and "+quote(r.To.Target)+" is on GitHub", "mapping")
-	if !to.has("team") && !to.key("team").excused() {
-		to.forbid("works only with team", "keep_maintainers")
-	}
-	role, text := to.key("role"), string(r.To.Role)
-	switch {
-	case to.has("team") || to.key("team").excused():
-		r.To.Role = role.role(cmp.Or(text, string(access.Member)), "a GitHub team", access.TeamRoles)
-	case !to.has("role") && to.sound():
-		role.errorf("is missing; add role: member or role: owner for the organization, or name a team")
-	case strings.EqualFold(text, "admin"): // the API's word
-		r.To.Role = access.Owner
-	case to.sound():
-		r.To.Role = role.role(text, "a GitHub organization", access.OrgRoles)
-	}
-	switch templated := strings.Contains(r.To.Team, NamePlaceholder); {
-	case strings.ContainsAny(strings.ReplaceAll(r.To.Team, NamePlaceholder, ""), "{}"):
-		to.key("team").errorf("%s has an unknown placeholder; the only one is %s", quote(r.To.Team), NamePlaceholder)
-	case from.has("group_prefix") && !templated && !from.key("group_prefix").excused():
-		to.key("team").errorf(`group_prefix fills a team for each group; write team: "%s"`, NamePlaceholder)
-	case templated && !from.has("group_prefix") && !from.key("group_prefix").excused():
-		to.key("team").errorf("%s has a meaning only with from.group_prefix; add that, or write the team's name", NamePlaceholder)
-	}
-}
-
-var gitLabPath = regexp.MustCompile(`^\w[\w.+-]*(/[\w.][\w.+-]*)*$`)
-
-func (r *Rule) checkToGitLab(from, to place) {
-	to.forbid("is for GitHub targets, and "+quote(r.To.Target)+" is on GitLab, which has groups and projects", "team", "keep_maintainers")
-	from.forbid("fills GitHub teams, and "+quote(r.To.Target)+" is on GitLab, which needs a rule for each group", "group_prefix")
-	to.exactlyOne("group", "project")
-	to.exactlyOne("role", "mapping")
-	to.key("group").checkGitLabPath(&r.To.Group)
-	to.key("project").checkGitLabPath(&r.To.Project)
-	if r.To.Role != access.None {
-		r.To.Role = to.key("role").gitLabRole(string(r.To.Role))
-	}
-	if r.To.Role == access.MinimalAccess && (r.To.Project != "" || strings.Contains(r.To.Group, "/")) {
-		to.key("role").errorf("minimal_access exists only on top-level groups; use guest or higher here")
-	}
-}
-
-func (p place) checkGitLabPath(path *string) {
-	if *path == "" {
-		return
-	}
-	*path = strings.Trim(*path, "/")
-	if !gitLabPath.MatchString(*path) || strings.Contains(*path+"/", "./") {
-		p.errorf("%s is not a GitLab path; write it as in its URL, like acme/infra, or give its id", quote(*path))
 	}
 }

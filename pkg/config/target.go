@@ -16,6 +16,21 @@ const (
 	GitLab TargetType = "gitlab"
 )
 
+// dialect is what one kind of code host makes of the keys that all share.
+type dialect struct {
+	product string
+	// nameMatch is the value of match that finds an account by its name.
+	nameMatch  string
+	finish     func(t *Target, at place)
+	checkMatch func(a *Accounts, at place)
+	checkRule  func(r *Rule, from, to place)
+}
+
+var dialects = map[TargetType]dialect{GitHub: gitHubDialect, GitLab: gitLabDialect}
+
+// NameMatch returns the value of match that finds an account by its name.
+func (t TargetType) NameMatch() string { return dialects[t].nameMatch }
+
 // Target is a GitHub organization or a GitLab server.
 type Target struct {
 	Name string `yaml:"-"`
@@ -37,18 +52,6 @@ type Target struct {
 	URL string `yaml:"url" only:"gitlab" required:"true"` // The GitLab server, such as `https://gitlab.com`.
 }
 
-// App is a GitHub App to act as.
-type App struct {
-	ID             int64       `yaml:"id" required:"true" min:"1"`  // The App ID.
-	InstallationID int64       `yaml:"installation_id" min:"1"`     // Its installation on the organization. Looked up if left out.
-	PrivateKey     secrets.Ref `yaml:"private_key" required:"true"` // Its private key (PEM).
-}
-
-// GraphQLURL returns the address of a GitHub target's GraphQL API.
-func (t *Target) GraphQLURL() string {
-	return strings.TrimSuffix(t.APIURL, "/v3") + "/graphql"
-}
-
 func (t *Target) finish(at place) {
 	t.Name = at.name
 	at.key("tenant").checkName(t.Tenant)
@@ -57,16 +60,7 @@ func (t *Target) finish(at place) {
 		t.Protect[i] = strings.TrimPrefix(t.Protect[i], "@")
 		at.key("protect").index(i).checkSegment(t.Protect[i], "a login; write one login an item, like [ada, grace]")
 	}
-	switch t.Type {
-	case GitHub:
-		if !at.has("write_interval") {
-			t.WriteInterval = time.Second
-		}
-		at.key("api_url").checkBaseURL(&t.APIURL, t.InsecureHTTP)
-		at.key("org").checkSegment(t.Org, "an organization's login; write the NAME of github.com/NAME")
-		at.exactlyOne("token", "app")
-	case GitLab:
-		at.key("url").checkBaseURL(&t.URL, t.InsecureHTTP)
-		at.require("token")
+	if dialect, known := dialects[t.Type]; known {
+		dialect.finish(t, at)
 	}
 }

@@ -52,12 +52,8 @@ func targetOrigin(settings *config.Target) origin {
 
 func matching(accounts config.Accounts, targetType config.TargetType) plan.Matching {
 	m := plan.Matching{From: accounts.From, By: accounts.Match, Links: map[string]access.Claim{}}
-	byName := config.MatchLogin
-	if targetType == config.GitLab {
-		byName = config.MatchUsername
-	}
 	for person, account := range accounts.Links {
-		claim := access.Claim{By: byName, Value: access.Fold(strings.TrimPrefix(account, "@"))}
+		claim := access.Claim{By: targetType.NameMatch(), Value: access.Fold(strings.TrimPrefix(account, "@"))}
 		if _, err := strconv.ParseUint(account, 10, 63); err == nil {
 			claim.By = config.MatchID // a login that is all digits is written @123
 		}
