@@ -3,6 +3,8 @@ package apiclient
 import (
 	"context"
 	"errors"
+	"fmt"
+	"net"
 	"net/http"
 	"net/url"
 	"sync/atomic"
@@ -69,10 +71,14 @@ func (b *Bearer) Authorize(req *http.Request) error {
 func (b *Bearer) Forget() { b.current.Store(nil) }
 
 // WithoutURL keeps a request's query out of its error, so that the same fault
-// reads the same each time.
+// reads the same each time. A fault of the network gains advice.
 func WithoutURL(err error) error {
 	if failed, ok := errors.AsType[*url.Error](err); ok {
-		return failed.Err
+		err = failed.Err
+	}
+	// A failed sign-in passes through here twice.
+	if failed, ok := err.(*net.OpError); ok { //nolint:errorlint // only one that nothing has explained yet
+		return fmt.Errorf("%w; check the URL in the config, and the network", failed)
 	}
 	return err
 }
