@@ -74,15 +74,15 @@ func (a *app) healthFile() (string, error) {
 func checkHealthFile(path string, maxAge time.Duration, now time.Time) error {
 	file, err := os.Open(path)
 	if err != nil {
-		return fmt.Errorf("no cycle has succeeded yet: %w", err)
+		return fmt.Errorf("no cycle has succeeded yet: %w; see the instance's log, and give both the same HEALTH_FILE", err)
 	}
 	defer file.Close()
 	var seconds int64
 	if _, err := fmt.Fscan(io.LimitReader(file, 32), &seconds); err != nil {
-		return fmt.Errorf("%s does not hold a Unix time", path)
+		return fmt.Errorf("%s does not hold a Unix time; check HEALTH_FILE", path)
 	}
 	if age := now.Sub(time.Unix(seconds, 0)); age >= maxAge {
-		return fmt.Errorf("the last good cycle was %s ago", age.Round(time.Second))
+		return fmt.Errorf("the last good cycle was %s ago; see the instance's log", age.Round(time.Second))
 	}
 	return nil
 }
@@ -102,11 +102,11 @@ func checkReady(ctx context.Context, address string) error {
 	client := http.Client{Timeout: probeTimeout, Transport: &http.Transport{}} // never through a proxy
 	response, err := client.Do(request)
 	if err != nil {
-		return fmt.Errorf("no instance answers: %w", err)
+		return fmt.Errorf("no instance answers: %w; start one with `permsync run`, or check listen.metrics", err)
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return errors.New("the instance is not started, or not connected to NATS")
+		return errors.New("the instance is not started, or not connected to NATS; see its log")
 	}
 	return nil
 }

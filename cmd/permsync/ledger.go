@@ -124,7 +124,7 @@ Whoever is entered loses the role when they leave the group, so look for
 permanent owners in the list before you confirm. Without --rule, every owner
 rule is meant. A damaged ledger is replaced by one with these grants alone.`,
 		RunE: func(command *cobra.Command, _ []string) error {
-			return a.adopt(command.Context(), protocol.Adoption{Rule: rule}, func() bool { return yes || a.confirm("Enter these in the ledger?") })
+			return a.adopt(command.Context(), protocol.Adoption{Rule: rule}, func() bool { return yes || a.confirm("Go ahead?") })
 		},
 	}
 	command.Flags().StringVar(&rule, "rule", "", "adopt for the rule with this `name`")
@@ -164,7 +164,9 @@ func (a *app) adopt(ctx context.Context, request protocol.Adoption, confirmed fu
 		return err
 	}
 	if !a.json {
-		a.printGrants(shown(adopted.Grants))
+		if a.printGrants(shown(adopted.Grants)); len(adopted.Grants) == 0 {
+			a.say("There is no grant to enter.")
+		}
 		for _, note := range adopted.Skipped {
 			a.say("skipped %s: %s", note.Account, note.Reason)
 		}

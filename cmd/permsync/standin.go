@@ -125,14 +125,33 @@ func (a *app) runScript(ctx context.Context, s script, setUp func(*config.Env, s
 			return nil
 		}})
 	case a.config.Mode != config.ModeApply:
-		report, err := a.plan(ctx)
-		if err != nil {
-			return err
-		}
-		return a.printReport(report, style)
+		return a.planScript(ctx, setup.StateFile, style)
 	}
 	style.applied = true
 	return a.applyScript(ctx, setup.StateFile, s.approve, style)
+}
+
+// planScript imports into its copy of the ledger, to show what a real run would do.
+func (a *app) planScript(ctx context.Context, stateFile string, style reportStyle) error {
+	promotions, err := a.promotionsToImport(ctx, stateFile)
+	if err != nil {
+		return err
+	}
+	s, err := a.preview(ctx)
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	report, err := a.cycle(ctx, s, protocol.CycleRequest{})
+	if err == nil && promotions != nil && len(report.Errors) == 0 {
+		if _, err = enterPromotions(ctx, s, promotions); err == nil {
+			report, err = a.cycle(ctx, s, protocol.CycleRequest{})
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return a.printReport(report, style)
 }
 
 func (a *app) applyScript(ctx context.Context, stateFile string, approve []string, style reportStyle) error {
@@ -144,7 +163,8 @@ func (a *app) applyScript(ctx context.Context, stateFile string, approve []strin
 	if status, err := protocol.GetStatus.Ask(ctx, s.Conn, protocol.Caller{}); err == nil && status.ConfigHash != a.config.Hash() {
 		return usagef("This mode is already running on %s with other settings; give the same variables and --interval, or stop it first.", a.config.DataDir)
 	}
-	promotions, problem := a.promotionsToImport(ctx, s, stateFile)
+	promotions, problem := a.promotionsToImport(ctx, stateFile)
+	a.alertConfig(ctx, s, problem)
 	if promotions != nil {
 		if _, problem = a.cycle(ctx, s, protocol.CycleRequest{}); problem == nil {
 			problem = a.importOnce(ctx, s, promotions)
@@ -168,7 +188,8 @@ func pointToScript(path string, problem error) error {
 // importWhenPossible waits for the first good reads. Until then the script's
 // owners only count as standing ones, which is safe.
 func (a *app) importWhenPossible(ctx context.Context, s *session, stateFile string) {
-	promotions, problem := a.promotionsToImport(ctx, s, stateFile)
+	promotions, problem := a.promotionsToImport(ctx, stateFile)
+	a.alertConfig(ctx, s, problem)
 	if problem != nil {
 		a.log.Error("the script's owners will not be demoted", "error", problem)
 	}
@@ -186,24 +207,29 @@ func (a *app) importWhenPossible(ctx context.Context, s *session, stateFile stri
 func (a *app) importedMark() string { return filepath.Join(a.config.DataDir, "imported") }
 
 // promotionsToImport returns nil if there is no file, or it has been imported.
-func (a *app) promotionsToImport(ctx context.Context, s *session, stateFile string) ([]protocol.Promotion, error) {
-	var promotions []protocol.Promotion
-	var err error
-	if _, unmarked := os.Stat(a.importedMark()); stateFile != "" && unmarked != nil {
-		if promotions, err = standin.ReadPromotions(ctx, stateFile); errors.Is(err, fs.ErrNotExist) {
-			err = nil
-		}
+func (a *app) promotionsToImport(ctx context.Context, stateFile string) ([]protocol.Promotion, error) {
+	if _, err := os.Stat(a.importedMark()); stateFile == "" || err == nil {
+		return nil, nil
 	}
-	a.alertConfig(ctx, s, err)
+	promotions, err := standin.ReadPromotions(ctx, stateFile)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
 	return promotions, err
 }
 
-func (a *app) importOnce(ctx context.Context, s *session, promotions []protocol.Promotion) error {
+func enterPromotions(ctx context.Context, s *session, promotions []protocol.Promotion) (protocol.Adopted, error) {
 	request := protocol.Adoption{Caller: protocol.Caller{Name: operator()}, Import: promotions}
-	adopted, err := protocol.AdoptGrants.Ask(ctx, s.Conn, request)
-	if request.Confirm = adopted.Digest; err == nil {
-		adopted, err = protocol.AdoptGrants.Ask(ctx, s.Conn, request)
+	shown, err := protocol.AdoptGrants.Ask(ctx, s.Conn, request)
+	if err != nil {
+		return shown, err
 	}
+	request.Confirm = shown.Digest
+	return protocol.AdoptGrants.Ask(ctx, s.Conn, request)
+}
+
+func (a *app) importOnce(ctx context.Context, s *session, promotions []protocol.Promotion) error {
+	adopted, err := enterPromotions(ctx, s, promotions)
 	if err != nil {
 		return err
 	}

@@ -31,14 +31,14 @@ func (m Matching) claimOf(person *access.Person) (claim access.Claim, unusable s
 	typed := person.Attributes[m.From]
 	value := strings.TrimFunc(typed, func(c rune) bool { return unicode.IsSpace(c) || unicode.Is(unicode.Cf, c) })
 	if value == "" {
-		return claim, "has no " + m.From + " to find their account by"
+		return claim, "has no " + m.From + " to find their account by; set it in the source, or name their account under links"
 	}
 	if len(value) > maxClaimLength {
-		return claim, fmt.Sprintf("their %s is longer than %d characters", m.From, maxClaimLength)
+		return claim, fmt.Sprintf("their %s is longer than %d characters; correct it in the source", m.From, maxClaimLength)
 	}
 	value, valid := tidy(m.By, value)
 	if !valid {
-		return claim, fmt.Sprintf("their %s, %q, is not a valid %s", m.From, typed, m.By)
+		return claim, fmt.Sprintf("their %s, %q, is not a valid %s; correct it in the source", m.From, typed, m.By)
 	}
 	return access.Claim{By: m.By, Value: value}, ""
 }

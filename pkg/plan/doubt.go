@@ -34,8 +34,12 @@ func (s *seating) orphaned(grant ledger.Grant) *stop {
 	} else if rule == "" || s.feedOf(rule) != nil {
 		return nil
 	}
-	return &stop{guard: Orphaned, scope: rule, reason: fmt.Sprintf(
-		"rule %s, or its group, no longer accounts for these roles; approve to undo them, or run `permsync ledger forget --rule %s` to leave them", rule, rule)}
+	forget := "--rule " + rule
+	if s.rule(rule) != nil {
+		forget += " --resource " + string(s.shownAs()) // its other grants still stand
+	}
+	return &stop{guard: Orphaned, scope: forget, reason: fmt.Sprintf(
+		"rule %s, or its group, no longer accounts for these roles; approve to undo them, or run `permsync ledger forget %s` to leave them", rule, forget)}
 }
 
 // emptySource holds a removal that an empty listing may have caused, unless the

@@ -179,7 +179,11 @@ func (e explainer) matching(c *Chain, holder ledger.Holder, m *match) {
 func (e explainer) outcome(c *Chain, about Explanation) {
 	id := about.Account.ID
 	if grant, ok := e.Ledger.Grants[e.place(c.Resource)][id]; ok {
-		c.step(true, "permsync granted %s at %s, by rule %s", grant.Role, grant.At.UTC().Format("2006-01-02 15:04:05 MST"), grant.Rule)
+		verb := "granted"
+		if grant.Invitations > 0 {
+			verb = "invited them as"
+		}
+		c.step(true, "permsync %s %s at %s, by rule %s", verb, grant.Role, grant.At.UTC().Format("2006-01-02 15:04:05 MST"), grant.Rule)
 	} else if c.Role != access.None {
 		c.step(true, "holds %s, which permsync did not grant", c.Role)
 	}

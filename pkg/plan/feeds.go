@@ -96,7 +96,7 @@ func staleness(read Read, maxAge time.Duration, now time.Time) string {
 	if maxAge == 0 || now.Sub(read.Confirmed) <= maxAge {
 		return ""
 	}
-	return "no read has succeeded since " + read.Confirmed.UTC().Format(time.RFC3339)
+	return "no read has succeeded since " + read.Confirmed.UTC().Format(time.RFC3339) + "; if reads are only slow, raise the interval"
 }
 
 func (p *pass) selection(f *feed, selector access.Selector) *Selection {
@@ -176,7 +176,7 @@ func (p *pass) addFeed(f *feed) {
 		resource = f.name.Slugged()
 	}
 	if resource.Kind() == access.KindTeam && resource.Name() == "" {
-		p.result.Skipped = append(p.result.Skipped, Note{Target: p.Target.Name, Rule: f.rule.Name, Reason: f.label() + " leaves no name for a team"})
+		p.result.Skipped = append(p.result.Skipped, Note{Target: p.Target.Name, Rule: f.rule.Name, Reason: f.label() + " leaves no name for a team; rename it, or list it under exclude"})
 		return
 	}
 	if f.rule.templated() && f.group.ID != "" {

@@ -27,7 +27,7 @@ func TestOwnerRulesRaiseActiveMembersOnlyAndNeverEnterStandingOwners(t *testing.
 	w.seat(access.Org, access.Member, "ada")
 	w.list("owners", "ada", "outsider", "root")
 	p := w.expect(promotion)
-	w.equal("skipped", reasons(p.Skipped), []string{"outsider: not in the organization"})
+	w.equal("skipped", reasons(p.Skipped), []string{"outsider: not in the organization; invite them, by hand or by a rule with role: member"})
 	w.equal("kept", p.Kept[0].Account, "root")
 
 	w.list("owners")

@@ -97,7 +97,7 @@ func TestTeamsTakeActiveMembersOnly(t *testing.T) {
 	w.seat(access.Org, access.Member, "ada").Invited = []access.Invitation{{Login: "BO", Role: access.Member}}
 	w.list("pay", "ada", "bo", "cy")
 	p := w.expect("team/pay-ments  >", "team/pay-ments ada >member")
-	w.equal("skipped", reasons(p.Skipped), []string{"bo: not in the organization until they accept their invitation", "cy: not in the organization"})
+	w.equal("skipped", reasons(p.Skipped), []string{"bo: not in the organization until they accept their invitation", "cy: not in the organization; invite them, by hand or by a rule with role: member"})
 }
 
 func TestRemovalFromTheOrganizationTakesTeamSeatsWithIt(t *testing.T) {
@@ -233,7 +233,7 @@ func TestExplainShowsWhereTheChainBreaks(t *testing.T) {
 	explanations := Explain(w.Input, "@ADA")
 	w.equal("chains", explanations[0].Chains, []Chain{
 		{Rule: "pay", Resource: "team/pay", Steps: []Step{
-			{true, "in group pay"}, {true, "membership gives member"}, {true, "their login is matched to account ada (2)"}, {false, "not in the organization"},
+			{true, "in group pay"}, {true, "membership gives member"}, {true, "their login is matched to account ada (2)"}, {false, "not in the organization; invite them, by hand or by a rule with role: member"},
 		}},
 		{Rule: "jit", Resource: access.Owners, Steps: []Step{{false, "not in group owners"}}},
 	})

@@ -53,6 +53,9 @@ func (s *seating) prune(seat access.Seat, justified access.Role) {
 
 // takeAway lowers or removes a seat, unless something stands in the way.
 func (s *seating) takeAway(seat access.Seat, to access.Role) {
+	if seat.ID == s.Target.Self && s.resource.Kind() == access.KindTeam {
+		return // it is put in every team that it creates, which is not worth a line each
+	}
 	inherited := s.inherited(seat.ID)
 	if to != access.None && inherited.Rank() > to.Rank() {
 		if to = inherited; to.Rank() >= seat.Role.Rank() {

@@ -89,7 +89,7 @@ func (s *seating) obstacle(seat access.Seat, change Change) string {
 	if invited {
 		return "not in the organization until they accept their invitation"
 	}
-	return "not in the organization"
+	return "not in the organization; invite them, by hand or by a rule with role: member"
 }
 
 func (s *seating) immovable(seat access.Seat, change Change) string {

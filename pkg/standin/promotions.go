@@ -30,12 +30,12 @@ func ReadPromotions(ctx context.Context, path string) ([]protocol.Promotion, err
 	copied := filepath.Join(scratch, "state.db")
 	for _, suffix := range []string{"", "-wal", "-journal"} {
 		if err := copyFile(path+suffix, copied+suffix); err != nil && (suffix == "" || !errors.Is(err, fs.ErrNotExist)) {
-			return nil, err
+			return nil, fmt.Errorf("%w; name the script's SQLite file", err)
 		}
 	}
 	promotions, err := queryPromotions(ctx, copied)
 	if err != nil {
-		return nil, fmt.Errorf("%s is not an SQLite file with a sound promoted_owners table: %w", path, err)
+		return nil, fmt.Errorf("%s is not an SQLite file with a sound promoted_owners table: %w; name the right file, or do without it and use `permsync ledger adopt`", path, err)
 	}
 	return promotions, nil
 }
@@ -51,7 +51,7 @@ func copyFile(from, to string) error {
 		return err
 	}
 	if len(content) > maxStateFile {
-		return fmt.Errorf("%s is larger than %d MB; is it the right file?", from, maxStateFile>>20)
+		return fmt.Errorf("%s is larger than %d MB", from, maxStateFile>>20)
 	}
 	return os.WriteFile(to, content, 0o600)
 }

@@ -6,6 +6,7 @@ package standin
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -106,7 +107,9 @@ func (d *draft) finish() (*Setup, error) {
 	if len(d.problems) > 0 {
 		return nil, &config.Error{Problems: d.problems}
 	}
-	return &Setup{YAML: text, Config: cfg, Warnings: append(d.warnings, d.byVariable(cfg.Warnings())...), env: d.env}, nil
+	// No variable can give an id to the groups that a mode knows by name.
+	warnings := slices.DeleteFunc(d.byVariable(cfg.Warnings()), func(p config.Problem) bool { return strings.HasPrefix(p.Key, "rules[") })
+	return &Setup{YAML: text, Config: cfg, Warnings: append(d.warnings, warnings...), env: d.env}, nil
 }
 
 var inVariables = strings.NewReplacer("set insecure_http: true beside it", "set "+insecureVariable+"=true")

@@ -43,7 +43,7 @@ func (w *worker) execute(ctx context.Context, command access.Command) access.Res
 	after, err := w.Client.Write(writing, command, found)
 	w.nextWrite = w.env.Clock.Now().Add(w.WriteInterval)
 	if err == nil && !shows(command, after) {
-		err = fmt.Errorf("the answer shows the role %q, not %q", after.Role, command.To)
+		err = fmt.Errorf("the answer shows the role %q, not %q; it is tried again, and if this lasts, look at the account by hand", after.Role, command.To)
 	}
 	if err != nil {
 		return w.readBack(context.WithoutCancel(ctx), result, err)

@@ -55,7 +55,7 @@ func failAll(matches []*access.Match, err error) {
 }
 
 func noSuchUser(claim access.Claim) string {
-	return fmt.Sprintf("no GitHub user has the %s %s", claim.By, claim.Value)
+	return fmt.Sprintf("no GitHub user has the %s %s; correct it in the source", claim.By, claim.Value)
 }
 
 func (c *client) findEach(ctx context.Context, open []*access.Match) {
@@ -82,9 +82,9 @@ func (c *client) findOne(ctx context.Context, claim access.Claim) access.Match {
 	case err != nil:
 		match.Error = err.Error()
 	case found.Type == "Organization":
-		match.Reason = found.Login + " is an organization on GitHub, not a user"
+		match.Reason = found.Login + " is an organization on GitHub, not a user; correct it in the source"
 	case found.Type == "Bot":
-		match.Reason = found.Login + " is an App on GitHub, not a user"
+		match.Reason = found.Login + " is an App on GitHub, not a user; correct it in the source"
 	case found.ID == 0 || claim.By == config.MatchLogin && !strings.EqualFold(found.Login, claim.Value):
 		match.Reason = noSuchUser(claim)
 	default:

@@ -38,7 +38,7 @@ func (x identityIndex) match(claim access.Claim) access.Match {
 	known := x[access.Fold(claim.Value)]
 	switch linked := slices.DeleteFunc(slices.Clone(known), func(a access.Account) bool { return a.ID == 0 }); {
 	case len(known) == 0:
-		match.Reason = "no SAML identity on GitHub is called " + claim.Value
+		match.Reason = "no SAML identity on GitHub is called " + claim.Value + "; they must sign in once through single sign-on, under that name"
 	case len(linked) == 0:
 		match.Reason = "the SAML identity " + claim.Value + " has no GitHub account yet; they must sign in once through single sign-on"
 	case len(linked) > 1:

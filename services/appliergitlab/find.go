@@ -128,7 +128,7 @@ func directoryOf(users []user) directory {
 
 func (d directory) match(claim access.Claim) access.Match {
 	match := access.Match{Claim: claim}
-	what, advice := claim.By, ""
+	what, advice := claim.By, "; create their account, or correct it in the source"
 	if provider, isSSO := strings.CutPrefix(claim.By, ssoPrefix); isSSO {
 		what, advice = provider+" identity", "; they must sign in once through that provider"
 	} else if claim.By == config.MatchEmail {
@@ -140,7 +140,7 @@ func (d directory) match(claim access.Claim) access.Match {
 	case 1:
 		match.Account = accounts[0]
 	default:
-		match.Reason = fmt.Sprintf("both %s and %s have the %s %s on GitLab", accounts[0].Login, accounts[1].Login, what, claim.Value)
+		match.Reason = fmt.Sprintf("both %s and %s have the %s %s on GitLab; name the right one under links", accounts[0].Login, accounts[1].Login, what, claim.Value)
 	}
 	return match
 }

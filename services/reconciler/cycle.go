@@ -71,7 +71,7 @@ func (r *reconciler) finishCycles() {
 	}
 	if r.anyErrand(func(e *errand) bool { return e.awaited }) || slices.ContainsFunc(r.targets, r.unfinished) {
 		if made := len(r.cycles[0].made); made > 0 {
-			r.showProgress(fmt.Sprintf("applying: %d changes made", made))
+			r.showProgress(fmt.Sprintf("changes made so far: %d", made))
 		}
 		return
 	}

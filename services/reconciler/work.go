@@ -229,14 +229,14 @@ func (t *target) writeProblems(tries int) (problems []plan.Problem) {
 	for _, s := range failed {
 		message := s.problem
 		if message == "" && s.tries >= quickTries {
-			message = "the target's lists and its answer about this account disagree"
+			message = "the target's lists and its answer about this account disagree; if this lasts, look at the account by hand"
 		}
 		if message != "" && s.tries >= tries {
 			problems = append(problems, problemOf(s.change, message))
 		}
 	}
 	if t.work.stalls >= quickTries {
-		problems = append(problems, plan.Problem{Origin: t.Name, Message: "the " + t.endpoint.Service + " service is not carrying out commands"})
+		problems = append(problems, plan.Problem{Origin: t.Name, Message: "the " + t.endpoint.Service + " service is not carrying out commands; see its log, and restart it"})
 	}
 	return problems
 }
