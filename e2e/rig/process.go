@@ -176,3 +176,12 @@ func (p *Process) Wait() Result {
 	state := p.command.ProcessState
 	return Result{process: p, Status: state.ExitCode(), Stdout: p.Stdout(), Stderr: p.Log(), State: state}
 }
+
+// AwaitFile waits until the file exists.
+func (p *Process) AwaitFile(path string) {
+	p.rig.T.Helper()
+	p.Await(path+" exists", func() bool {
+		_, err := os.Stat(path)
+		return err == nil
+	})
+}

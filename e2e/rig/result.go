@@ -49,19 +49,22 @@ func (r Result) Decode(into any) {
 // imported, so that a renamed field fails the tests.
 type Report struct {
 	Changes Changes `json:"changes"`
-	Held    []struct {
-		ID      string  `json:"id"`
-		Guard   string  `json:"guard"`
-		Reason  string  `json:"reason"`
-		Changes Changes `json:"changes"`
-	} `json:"held"`
-	Skipped []Note `json:"skipped"`
-	Kept    []Note `json:"kept"`
+	Held    []Hold  `json:"held"`
+	Skipped []Note  `json:"skipped"`
+	Kept    []Note  `json:"kept"`
 	Errors  []struct {
 		Origin  string `json:"origin"`
 		Account string `json:"account"`
 		Message string `json:"message"`
 	} `json:"errors"`
+}
+
+// Hold is a set of changes in a Report that a guard has stopped.
+type Hold struct {
+	ID      string  `json:"id"`
+	Guard   string  `json:"guard"`
+	Reason  string  `json:"reason"`
+	Changes Changes `json:"changes"`
 }
 
 // Note is a skipped or kept line of a Report.
