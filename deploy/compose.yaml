@@ -62,6 +62,7 @@ services:
     secrets:
       - {source: nats-notifier, target: nats-password}
       - email-url
+      - keycloak-smtp-url # used if the config has no notify.email_url
 
   ingest-entra:
     <<: *service

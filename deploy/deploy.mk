@@ -28,11 +28,10 @@ MAIL_URLS := email-url keycloak-smtp-url
 
 RANDOM_FILES := $(addprefix $(SECRETS)/sandbox/,$(OUR_SECRETS) $(ISSUED_SECRETS)) $(addprefix $(SECRETS)/production/,$(OUR_SECRETS))
 EMPTY_FILES := $(addprefix $(SECRETS)/production/,$(ISSUED_SECRETS) $(MAIL_URLS))
-# The sandbox sends no mail.
-UNUSED_URLS := $(addprefix $(SECRETS)/sandbox/,$(MAIL_URLS))
+SANDBOX_URLS := $(addprefix $(SECRETS)/sandbox/,$(MAIL_URLS))
 STACK_FOLDERS := $(SECRETS)/sandbox $(SECRETS)/production
 
-secrets: $(RANDOM_FILES) $(EMPTY_FILES) $(UNUSED_URLS) $(addsuffix /nats-passwords,$(STACK_FOLDERS))
+secrets: $(RANDOM_FILES) $(EMPTY_FILES) $(SANDBOX_URLS) $(addsuffix /nats-passwords,$(STACK_FOLDERS))
 
 $(STACK_FOLDERS):
 	@mkdir -p $@ && chmod 700 $@
@@ -43,8 +42,11 @@ $(RANDOM_FILES): | $(STACK_FOLDERS)
 $(EMPTY_FILES): | $(STACK_FOLDERS)
 	@touch $@ && chmod 644 $@
 
-$(UNUSED_URLS): | $(STACK_FOLDERS)
-	@echo smtp://sandbox > $@ && chmod 644 $@
+# The sandbox takes all mail, and delivers none.
+$(SECRETS)/sandbox/email-url: URL := http://sandbox:9005/mail
+$(SECRETS)/sandbox/keycloak-smtp-url: URL := smtp://sandbox:9004
+$(SANDBOX_URLS): | $(STACK_FOLDERS)
+	@echo $(URL) > $@ && chmod 644 $@
 
 # Written in place, so that a running container sees the change.
 $(SECRETS)/%/nats-passwords: $(addprefix $(SECRETS)/%/,$(NATS_SECRETS))

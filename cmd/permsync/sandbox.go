@@ -79,6 +79,7 @@ func (a *app) sandbox(ctx context.Context, flags sandboxFlags) error {
 	}
 	company := demo.NewCompany()
 	credentials.issue(company, flags.webhooks)
+	company.GitHub.Configure(func(s *githubsim.Settings) { s.Limits.RequestsPerHour = githubsim.DocumentedLimits().RequestsPerHour })
 	if err := company.Listen(host, port); err != nil {
 		return err
 	}
@@ -90,13 +91,21 @@ func (a *app) sandbox(ctx context.Context, flags sandboxFlags) error {
 	if _, err := serve(keycloakOffset, keycloak); err != nil {
 		return err
 	}
-	control, err := serve(controlOffset, company.Control())
+	control, err := serve(controlOffset, withMailRelay(company.Control()))
 	if err != nil {
 		return err
 	}
 	a.say("The sandbox is up. %s shows what its GitHub and GitLab say.", control)
 	a.keepBusy(ctx, company, flags.pace)
 	return nil
+}
+
+// withMailRelay adds a relay for notify.email_url, which takes every mail and delivers none.
+func withMailRelay(control http.Handler) http.Handler {
+	routes := http.NewServeMux()
+	routes.Handle("/", control)
+	routes.HandleFunc("/mail", func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusAccepted) })
+	return routes
 }
 
 type sandboxCredentials struct{ entra, zitadel, github, githubHook, gitlab, gitlabHook, keycloak string }

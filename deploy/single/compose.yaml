@@ -7,6 +7,7 @@ services:
     build: {context: ../.., dockerfile: deploy/Dockerfile}
     command: [--mode, pim-owners, --continuous, --interval, "30"]
     env_file: .env
+    environment: {PIM_STATE_FILE: /data/pim_state.db}
     user: "65532:65532"
     restart: always
     read_only: true
