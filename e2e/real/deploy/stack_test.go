@@ -228,7 +228,9 @@ func (s *stack) query(expression string) []sample {
 
 func (s *stack) fillsTheDashboard() {
 	s.await("every service is scraped", func() bool { return len(s.query(`up{job="permsync"} == 1`)) == len(s.services()) })
-	s.await("ada has been mailed", func() bool { return len(s.query(`permission_sync_notifications_total{channel="mail",result="sent"}`)) > 0 })
+	s.await("ada has been mailed", func() bool {
+		return len(s.query(`permission_sync_notifications_total{channel="mail",result="sent"}`)) > 0
+	})
 	// A rate needs a change between two scrapes.
 	s.await("a delivery is scraped", func() bool { return len(s.query(`permission_sync_webhook_deliveries_total{origin="hub"}`)) > 0 })
 	s.undoesAChangeByHand()
