@@ -11,18 +11,9 @@ import (
 	"github.com/permsync/permsync/pkg/trail"
 )
 
-// span is an unbroken run of the chain. It has no event if last is 0.
-type span struct {
-	first, last uint64
-	// block is where to read on from.
-	block uint64
-}
-
-// spanOf returns the run from a period's first event to its last. Clocks differ,
-// so it may take in a few events from just outside.
+// spanOf is findSpan, and needs no index for the whole trail.
 func (s *server) spanOf(ctx context.Context, end extent, period protocol.Period) (run span, err error) {
-	since, until, err := bounds(period)
-	if err != nil || end.empty() {
+	if _, _, err := bounds(period); err != nil || end.empty() {
 		return span{}, err
 	}
 	if period.Since.IsZero() && period.Until.IsZero() {
@@ -35,11 +26,9 @@ func (s *server) spanOf(ctx context.Context, end extent, period protocol.Period)
 		})
 		return run, err
 	}
-	err = s.index.use(ctx, end, func(db *sql.DB) error {
-		return db.QueryRowContext(ctx, `
-			SELECT first, last, coalesce((SELECT block FROM events WHERE seq = first), 0)
-			FROM (SELECT coalesce(min(seq), 0) first, coalesce(max(seq), 0) last FROM events WHERE time BETWEEN ? AND ?)`,
-			since, until).Scan(&run.first, &run.last, &run.block)
+	err = s.index.use(ctx, end, func(db *sql.DB) (err error) {
+		run, err = findSpan(ctx, db, period)
+		return err
 	})
 	return run, err
 }
@@ -66,14 +55,12 @@ func (s *server) readSpan(ctx context.Context, end extent, run *span) (lines [][
 	return lines, final, err
 }
 
-const cursorFormat = "%d-%d-%d"
-
 func (s *server) export(ctx context.Context, end extent, query protocol.ExportQuery) (page protocol.ExportPage, err error) {
 	var run span
 	if query.Cursor == "" {
 		run, err = s.spanOf(ctx, end, query.Period)
-	} else if _, scanErr := fmt.Sscanf(query.Cursor, cursorFormat, &run.first, &run.last, &run.block); scanErr != nil {
-		err = errCursor
+	} else {
+		run, err = parseCursor(query.Cursor)
 	}
 	var lines [][]byte
 	var final *block
@@ -90,7 +77,7 @@ func (s *server) export(ctx context.Context, end extent, query protocol.ExportQu
 	}
 	switch {
 	case run.last > 0 && final == nil:
-		page.Next = fmt.Sprintf(cursorFormat, run.first, run.last, run.block)
+		page.Next = run.cursor()
 	case query.Tenant == "":
 		page.Seal, err = s.seal(ctx, final, events.Export{First: run.first, Last: run.last, Since: query.Since, Until: query.Until})
 	}

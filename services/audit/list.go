@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -23,8 +22,6 @@ const (
 	maxTypes = 64
 )
 
-var errCursor = bus.Errorf(bus.CodeInvalid, "the cursor is not one that a page ended with; start again without it")
-
 // hit is where the index found an event.
 type hit struct{ sequence, block uint64 }
 
@@ -33,13 +30,16 @@ func (s *server) list(ctx context.Context, end extent, query protocol.EventQuery
 	if limit < 0 || limit > protocol.MaxEvents {
 		return protocol.EventPage{}, bus.Errorf(bus.CodeInvalid, "a page holds from 1 to %d events", protocol.MaxEvents)
 	}
-	statement, arguments, err := selectEvents(query, limit+1)
+	statement, arguments, err := selectEvents(query)
 	if err != nil {
 		return protocol.EventPage{}, err
 	}
+	var rest span
 	var hits []hit
 	err = s.index.use(ctx, end, func(db *sql.DB) (err error) {
-		hits, err = collect(ctx, db, func(h *hit) []any { return []any{&h.sequence, &h.block} }, statement, arguments...)
+		if rest, err = leftToList(ctx, db, query); err == nil {
+			hits, err = collect(ctx, db, func(h *hit) []any { return []any{&h.sequence, &h.block} }, statement, append(arguments, rest.first, rest.last, limit+1)...)
+		}
 		return err
 	})
 	if err != nil {
@@ -47,10 +47,27 @@ func (s *server) list(ctx context.Context, end extent, query protocol.EventQuery
 	}
 	found, used, err := s.fetch(ctx, hits[:min(len(hits), limit)])
 	page := protocol.EventPage{Events: found}
-	if err == nil && used < len(hits) {
-		page.Next = strconv.FormatUint(hits[used-1].sequence, 10)
+	if err != nil || used == len(hits) {
+		return page, err
 	}
-	return page, err
+	if query.OldestFirst {
+		rest.first = hits[used].sequence
+	} else {
+		rest.last = hits[used].sequence
+	}
+	page.Next = rest.cursor()
+	return page, nil
+}
+
+// leftToList narrows a search to its period's run of the chain. The first page finds that, and the cursor carries it on.
+func leftToList(ctx context.Context, db *sql.DB, query protocol.EventQuery) (span, error) {
+	switch {
+	case query.Cursor != "":
+		return parseCursor(query.Cursor)
+	case query.Since.IsZero() && query.Until.IsZero():
+		return span{last: math.MaxInt64}, nil
+	}
+	return findSpan(ctx, db, query.Period)
 }
 
 // fetch reads events until the page is full, and says how many hits it used.
@@ -99,7 +116,8 @@ func (c *conditions) andIf(value, clause string) {
 
 func (c *conditions) String() string { return " WHERE " + strings.Join(c.clauses, " AND ") }
 
-func selectEvents(query protocol.EventQuery, limit int) (statement string, arguments []any, err error) {
+// selectEvents leaves three arguments to be added: the first and last sequence number, and the limit.
+func selectEvents(query protocol.EventQuery) (statement string, arguments []any, err error) {
 	since, until, err := bounds(query.Period)
 	if err != nil {
 		return "", nil, err
@@ -124,18 +142,12 @@ func selectEvents(query protocol.EventQuery, limit int) (statement string, argum
 			where.and("EXISTS (SELECT 1 FROM terms WHERE term = ? AND seq = t.seq)", term)
 		}
 	}
-	beyond, order := " < ?", " DESC"
+	where.and(sequence + " BETWEEN ? AND ?")
+	order := " DESC"
 	if query.OldestFirst {
-		beyond, order = " > ?", ""
+		order = ""
 	}
-	if query.Cursor != "" {
-		cursor, err := strconv.ParseUint(query.Cursor, 10, 63)
-		if err != nil {
-			return "", nil, errCursor
-		}
-		where.and(sequence+beyond, cursor)
-	}
-	return "SELECT e.seq, e.block FROM " + from + where.String() + " ORDER BY " + sequence + order + " LIMIT ?", append(where.arguments, limit), nil
+	return "SELECT e.seq, e.block FROM " + from + where.String() + " ORDER BY " + sequence + order + " LIMIT ?", where.arguments, nil
 }
 
 func (c *conditions) andTypes(filter protocol.EventFilter) {

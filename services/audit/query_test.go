@@ -79,6 +79,25 @@ func TestPagesRunNewestFirstWithoutGapOrRepeat(t *testing.T) {
 	f.wantEvents(got, batch...)
 }
 
+func TestPagesOfAPeriodSkipAnEventWhoseClockWasOff(t *testing.T) {
+	f := newFixture(t, "").start()
+	batch := grants(noon, 25)
+	batch[10].Time = noon.Add(-time.Hour)
+	f.record(batch...)
+	filter := protocol.EventFilter{Rule: "staff", Period: protocol.Period{Since: batch[3].Time, Until: batch[20].Time}}
+	for _, oldestFirst := range []bool{true, false} {
+		var got []events.Event
+		for query, more := (protocol.EventQuery{Limit: 4, OldestFirst: oldestFirst, EventFilter: filter}), true; more; {
+			page := ask(f, protocol.ListEvents, query)
+			got, query.Cursor, more = append(got, page.Events...), page.Next, page.Next != ""
+		}
+		if !oldestFirst {
+			slices.Reverse(got)
+		}
+		f.wantEvents(got, slices.Concat(batch[3:10], batch[11:21])...)
+	}
+}
+
 func TestBadQuestionsAreRefusedAsInvalid(t *testing.T) {
 	f := newFixture(t, "").start()
 	backwards := protocol.Period{Since: noon, Until: noon.Add(-time.Hour)}
