@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -73,20 +74,16 @@ func (a *app) readCopy(ctx context.Context, c copyFlags, vouched func(events.Eve
 		return trail.Report{}, err
 	}
 	verifier := trail.Verifier{Keys: keys, OpenEnded: c.openEnded || c.from == protocol.Kafka, Vouched: vouched}
-	add := func(line []byte) error {
-		if err := ctx.Err(); err != nil {
-			return err
+	err = verifier.AddFrom(func(add func([]byte) error) error {
+		visit := func(line []byte) error { return cmp.Or(ctx.Err(), add(line)) }
+		switch c.from {
+		case protocol.Kafka:
+			return a.eachKafkaLine(ctx, c.name, keys, visit)
+		case "-":
+			return trail.EachLine(a.stdin, visit)
 		}
-		return verifier.Add(line)
-	}
-	switch c.from {
-	case protocol.Kafka:
-		err = a.eachKafkaLine(ctx, c.name, keys, add)
-	case "-":
-		err = trail.EachLine(a.stdin, add)
-	default:
-		err = eachFileLine(c.from, add)
-	}
+		return eachFileLine(c.from, visit)
+	})
 	return verifier.Report(), err
 }
 

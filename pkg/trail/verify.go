@@ -1,7 +1,6 @@
 package trail
 
 import (
-	"encoding/json"
 	"fmt"
 	"slices"
 	"time"
@@ -75,24 +74,24 @@ type Verifier struct {
 
 // Add takes the next line. Its only errors are those of Vouched: what is wrong
 // with the trail goes in the report.
-func (v *Verifier) Add(line []byte) error {
+func (v *Verifier) Add(line []byte) error { return v.add(examine(line)) }
+
+func (v *Verifier) add(line examined) error {
 	v.lines++
 	if fault := v.report.Fault; fault != nil && fault.Kind != Missing {
 		return nil
 	}
-	var event events.Event
-	err := json.Unmarshal(line, &event)
 	switch {
 	case v.report.Fault != nil:
-		v.lookForMissing(event)
+		v.lookForMissing(line.Event)
 	case v.report.Export != nil:
 		v.report.Fault = v.faultf(Edited, v.head.Sequence+1, "was added after the export's seal")
-	case err != nil:
-		v.report.Fault = v.unreadable(err)
-	case event.Type == events.ExportSealed:
-		v.report.Fault = v.seal(line, event)
+	case line.unreadable != nil:
+		v.report.Fault = v.unreadable(line.unreadable)
+	case line.Type == events.ExportSealed:
+		v.report.Fault = v.seal(line)
 	default:
-		v.report.Fault = v.link(line, event)
+		v.report.Fault = v.link(line)
 	}
 	if v.report.Fault != nil || v.report.Last < v.head.Sequence {
 		return nil
@@ -128,8 +127,8 @@ func (v *Verifier) lookForMissing(event events.Event) {
 	}
 }
 
-func (v *Verifier) link(line []byte, event events.Event) *Fault {
-	sequence := SequenceOf(event)
+func (v *Verifier) link(line examined) *Fault {
+	event, sequence := line.Event, SequenceOf(line.Event)
 	if v.report.First == 0 && sequence > 0 {
 		v.report.First, v.head = sequence, Head{Sequence: sequence - 1, Hash: event.PrevHash}
 	}
@@ -145,16 +144,14 @@ func (v *Verifier) link(line []byte, event events.Event) *Fault {
 	case event.PrevHash != v.head.Hash:
 		return v.editedBefore()
 	}
-	v.head.advance(line)
-	v.lastID = event.ID
+	v.head, v.lastID = Head{Sequence: sequence, Hash: line.hash}, event.ID
 	if v.Vouched != nil {
 		v.waiting = append(v.waiting, event)
 	}
 	if event.Type == events.CheckpointSigned {
-		_, fault := v.checkSignature(line, event, sequence)
-		return fault
+		return v.checkSignature(line, sequence)
 	}
-	if v.waitingBytes += len(line); v.waitingBytes > maxUnsigned {
+	if v.waitingBytes += line.size; v.waitingBytes > maxUnsigned {
 		return v.faultf(Edited, v.firstUnsigned(), "and those after it were rewritten: no checkpoint follows within %d MB", maxUnsigned>>20)
 	}
 	return nil
@@ -166,31 +163,29 @@ func (v *Verifier) editedBefore() *Fault {
 
 func (v *Verifier) firstUnsigned() uint64 { return max(v.report.Last+1, v.report.First) }
 
-func (v *Verifier) checkSignature(line []byte, event events.Event, sequence uint64) (events.Checkpoint, *Fault) {
-	checkpoint, err := events.DataOf[events.Checkpoint](event)
-	key, keyErr := ParsePublicKey(checkpoint.PublicKey)
+func (v *Verifier) checkSignature(line examined, sequence uint64) *Fault {
 	switch {
-	case err != nil || keyErr != nil || !signedBy(key, line, checkpoint.Signature):
-		return checkpoint, v.faultf(Edited, v.firstUnsigned(), "or one up to event %d was edited: the signature that closes them does not fit", sequence)
-	case !slices.Contains(v.Keys, key):
-		return checkpoint, v.faultf(Untrusted, v.firstUnsigned(), "is signed with the key %s, which is not among those trusted", key)
+	case line.signer == nil:
+		return v.faultf(Edited, v.firstUnsigned(), "or one up to event %d was edited: the signature that closes them does not fit", sequence)
+	case !slices.Contains(v.Keys, *line.signer):
+		return v.faultf(Untrusted, v.firstUnsigned(), "is signed with the key %s, which is not among those trusted", *line.signer)
 	}
-	v.report.Last, v.report.SignedAt = v.head.Sequence, event.Time
+	v.report.Last, v.report.SignedAt = v.head.Sequence, line.Time
 	v.report.Checkpoints++
-	return checkpoint, nil
+	return nil
 }
 
-func (v *Verifier) seal(line []byte, event events.Event) *Fault {
+func (v *Verifier) seal(line examined) *Fault {
 	before := v.report
-	checkpoint, fault := v.checkSignature(line, event, v.head.Sequence+1)
+	fault := v.checkSignature(line, v.head.Sequence+1)
 	if fault == nil {
-		fault = v.checkRange(checkpoint.Export, event.PrevHash)
+		fault = v.checkRange(line.export, line.PrevHash)
 	}
 	if fault != nil {
 		v.report = before
 		return fault
 	}
-	v.report.Export = checkpoint.Export
+	v.report.Export = line.export
 	return nil
 }
 

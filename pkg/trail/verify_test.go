@@ -36,7 +36,7 @@ func export(key ed25519.PrivateKey) (lines []string) {
 
 func verify(t testing.TB, verifier Verifier, text string) Report {
 	verifier.Keys = []PublicKey{PublicKeyOf(ourKey)}
-	if err := EachLine(strings.NewReader(text), verifier.Add); err != nil {
+	if err := verifier.AddFrom(func(add func([]byte) error) error { return EachLine(strings.NewReader(text), add) }); err != nil {
 		t.Fatal(err)
 	}
 	return verifier.Report()
@@ -145,4 +145,43 @@ func FuzzNothingVerifiesWithoutTheKey(f *testing.F) {
 			t.Error("something that our key never signed verifies")
 		}
 	})
+}
+
+// signedOften returns an open-ended trail in which every fifth event is a checkpoint.
+func signedOften(length int) (lines []string) {
+	head := Start()
+	for len(lines) < length {
+		for range 4 {
+			line, _ := head.Append(events.New("test", events.ChangeApplied, noon, events.Change{Account: "ada", Reason: strings.Repeat("x", 250)}))
+			lines = append(lines, string(line))
+		}
+		lines = append(lines, string(head.Checkpoint(ourKey, noon)))
+	}
+	return lines
+}
+
+func TestALongTrailIsVouchedForInOrderUpToItsFault(t *testing.T) {
+	lines := signedOften(3000)
+	lines[2501] = strings.Replace(lines[2501], "ada", "eve", 1)
+	var vouched uint64
+	report := verify(t, Verifier{OpenEnded: true, Vouched: func(event events.Event) error {
+		if vouched++; SequenceOf(event) != vouched {
+			return fmt.Errorf("event %s came as number %d", event.Sequence, vouched)
+		}
+		return nil
+	}}, strings.Join(lines, "\n"))
+	if vouched != 2500 || report.Fault == nil || report.Fault.Kind != Edited || report.Fault.Sequence != 2502 {
+		t.Errorf("%d events were vouched for, and then %v", vouched, report.Fault)
+	}
+}
+
+func BenchmarkVerify(b *testing.B) {
+	const length = 10_000
+	text := strings.Join(signedOften(length), "\n")
+	for b.Loop() {
+		if report := verify(b, Verifier{OpenEnded: true}, text); report.Events != length {
+			b.Fatal(report.Fault)
+		}
+	}
+	b.ReportMetric(float64(b.N*length)/b.Elapsed().Seconds(), "events/s")
 }

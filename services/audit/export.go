@@ -112,7 +112,7 @@ func (s *server) checkBlock(ctx context.Context, b block) error {
 		return err
 	}
 	verifier := trail.Verifier{Keys: keys, OpenEnded: true}
-	addBlock(&verifier, b)
+	addBlock(verifier.Add, b)
 	if report := conclude(&verifier, b.head()); report.Fault != nil {
 		return report.Fault
 	}

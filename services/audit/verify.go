@@ -40,14 +40,16 @@ func (s *server) verify(ctx context.Context, end extent, keys []trail.PublicKey)
 }
 
 func (v *verification) advance(ctx context.Context, s store, end extent) (trail.Report, error) {
-	err := s.scan(ctx, max(v.block+1, end.firstBlock), end.lastBlock, func(b block) error {
-		bus.Progress(ctx, fmt.Sprintf("verifying the trail: block %d of %d", b.number, end.lastBlock))
-		if v.block == 0 {
-			v.lost = b.lost
-		}
-		addBlock(&v.verifier, b)
-		v.block = b.number
-		return nil
+	err := v.verifier.AddFrom(func(add func([]byte) error) error {
+		return s.scan(ctx, max(v.block+1, end.firstBlock), end.lastBlock, func(b block) error {
+			bus.Progress(ctx, fmt.Sprintf("verifying the trail: block %d of %d", b.number, end.lastBlock))
+			if v.block == 0 {
+				v.lost = b.lost
+			}
+			addBlock(add, b)
+			v.block = b.number
+			return nil
+		})
 	})
 	if end.empty() && end.lastBlock > 0 {
 		end.Head = trail.Head{} // every event has aged out
@@ -59,9 +61,9 @@ func (v *verification) advance(ctx context.Context, s store, end extent) (trail.
 	return report, err
 }
 
-func addBlock(verifier *trail.Verifier, b block) {
+func addBlock(add func([]byte) error, b block) {
 	for _, line := range b.lines {
-		_ = verifier.Add(line) // it fails only where it is asked to pass events on
+		_ = add(line) // it fails only where it is asked to pass events on
 	}
 }
 
