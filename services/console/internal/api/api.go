@@ -98,7 +98,7 @@ func fail(c *web.Call, err error) {
 	write(c, web.StatusOf(err), struct {
 		Error string   `json:"error"`
 		Code  bus.Code `json:"code"`
-	}{err.Error(), cmp.Or(bus.CodeOf(err), "internal")})
+	}{c.Redacted(err).Error(), cmp.Or(bus.CodeOf(err), "internal")})
 }
 
 func describe(c *web.Call) error {

@@ -17,12 +17,12 @@ type notice struct{ Tone, Text string }
 
 // conclude ends a form: it sends the browser on, to be told there how it went.
 func conclude(c *web.Call, to string, err error, success string) error {
-	if status := web.StatusOf(err); err != nil && status == http.StatusForbidden {
+	if web.StatusOf(err) == http.StatusForbidden {
 		return err
 	}
 	tone, text := "good", success
 	if err != nil {
-		tone, text = "bad", sentence(c.Redacted(err).Error())
+		tone, text = "bad", sentence(err.Error())
 	}
 	c.SetCookie(flashCookie, tone+"."+base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, "%.600s", text)), time.Minute)
 	return redirect(c, to)

@@ -39,6 +39,7 @@ func formats(clock clockwork.Clock) template.FuncMap {
 		"product":    func(kind any) string { return cmp.Or(productNames[fmt.Sprint(kind)], fmt.Sprint(kind)) },
 		"tone":       func(status protocol.SyncStatus) string { return cmp.Or(runTones[status], "accent") },
 		"groupLabel": grouplabel.Format,
+		"differ":     func(name, login string) bool { return name != "" && !strings.EqualFold(name, login) },
 		"join":       strings.Join,
 		"list":       func(items ...string) []string { return items },
 		"indent":     indent,

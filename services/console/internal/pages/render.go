@@ -124,12 +124,13 @@ func (p page) refused(err error) page {
 	return p
 }
 
-func (s *site) fail(c *web.Call, err error) {
+func (s *site) fail(c *web.Call, cause error) {
+	err := c.Redacted(cause)
 	p := page{template: "error", Title: http.StatusText(web.StatusOf(err)), Data: web.StatusOf(err)}.refused(err)
 	if p.status == http.StatusUnauthorized {
 		p = loginPage(c).refused(err)
 	}
-	if errors.Is(err, web.ErrAnonymous) {
+	if errors.Is(cause, web.ErrAnonymous) {
 		p.Problem = ""
 	}
 	if s.render(c, p) != nil {

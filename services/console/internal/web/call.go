@@ -101,5 +101,5 @@ func AskWithin[Q, A any](c *Call, patience time.Duration, question bus.Question[
 	case errors.Is(err, context.DeadlineExceeded):
 		err = bus.Errorf(bus.CodeUnavailable, "the %s service did not answer in time", question.Service)
 	}
-	return answer, err
+	return answer, c.Redacted(err)
 }

@@ -1,6 +1,8 @@
 package web
 
 import (
+	"slices"
+
 	"github.com/permsync/permsync/pkg/bus"
 	"github.com/permsync/permsync/pkg/plan"
 	"github.com/permsync/permsync/pkg/protocol"
@@ -17,7 +19,18 @@ func (c *Call) Hold() (plan.Hold, error) {
 			return hold, nil
 		}
 	}
+	if c.heldElsewhere() {
+		return plan.Hold{}, bus.Errorf(bus.CodeForbidden, "that hold belongs to another tenant")
+	}
 	return plan.Hold{}, bus.Errorf(bus.CodeNotFound, "nothing is held as %s now: it was approved, its changes differ and it has a new id, or a read is failing", c.ID())
+}
+
+func (c *Call) heldElsewhere() bool {
+	status, _ := Ask(c, protocol.GetStatus, protocol.Caller{}) // without an answer the hold is merely not found
+	return slices.ContainsFunc(status.Holds, func(hold protocol.HoldSummary) bool {
+		target := c.Config.Targets[hold.Target]
+		return hold.ID == c.ID() && target != nil && target.Tenant != c.Tenant
+	})
 }
 
 // Approve releases the hold that the route's {id} names.

@@ -106,7 +106,7 @@ func (r *router) serve(route Route, w http.ResponseWriter, request *http.Request
 	case http.StatusInternalServerError:
 		r.env.Log.Error("a request failed", "route", route.Pattern, "error", err)
 	}
-	surface.Fail(c, r.env.Redacted(err))
+	surface.Fail(c, err)
 }
 
 func (r *router) admit(c *Call, need Need, browser bool) error {
