@@ -16,7 +16,7 @@ import (
 
 func TestCSVCellsStayText(t *testing.T) {
 	for name, want := range map[string]string{
-		"=1+1": "'=1+1", "+1": "'+1", "-1": "'-1", "@SUM(A1)": "'@SUM(A1)", " =1": "' =1", "＝1": "'＝1", "\t=1": `'\t=1`,
+		"=1+1": "'=1+1", "+1": "'+1", "-1": "'-1", "@SUM(A1)": "'@SUM(A1)", "  =1": "'  =1", "＝1": "'＝1", "\t=1": `'\t=1`,
 		"a,\"b\"\n=1": `a,"b"\n=1`, "Zoë-Ann": "Zoë-Ann",
 	} {
 		var out bytes.Buffer

@@ -93,10 +93,10 @@ func (v *Verifier) add(line examined) error {
 	default:
 		v.report.Fault = v.link(line)
 	}
-	if v.report.Fault != nil || v.report.Last < v.head.Sequence {
-		return nil
+	if v.report.Fault == nil && v.report.Last >= v.head.Sequence {
+		return v.release()
 	}
-	return v.release()
+	return nil
 }
 
 func (v *Verifier) release() error {

@@ -72,8 +72,9 @@ func (graph) hints(d delivery, secret string) ([]events.Hint, error) {
 		return nil, errWrongSecret
 	}
 	if len(hints) > maxGroups {
-		lifecycle := slices.DeleteFunc(hints, func(h events.Hint) bool { return h.Subscription == "" })
-		hints = append(lifecycle[:min(len(lifecycle), maxGroups)], events.Hint{})
+		// One read of everything stands for the groups, and the lifecycle events stay.
+		hints = slices.DeleteFunc(hints, func(h events.Hint) bool { return h.Subscription == "" })
+		hints = append(hints[:min(len(hints), maxGroups)], events.Hint{})
 	}
 	return hints, nil
 }

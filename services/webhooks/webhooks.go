@@ -99,6 +99,8 @@ func serve(ctx context.Context, server *http.Server, listener net.Listener) erro
 	defer cancel()
 	_ = server.Shutdown(grace) // whoever is still sending is cut off below
 	_ = server.Close()
-	<-failed
+	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
 	return nil
 }
