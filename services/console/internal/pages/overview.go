@@ -25,10 +25,11 @@ type overview struct {
 	Chart   panel[chart]
 	Recent  panel[eventTable]
 	Actions []Action
+	rules   []config.Rule
 }
 
 func (s *site) overview(c *web.Call) error {
-	data := overview{Actions: s.demo}
+	data := overview{Actions: s.demo, rules: c.Config.Rules}
 	together(
 		func() { data.Status = s.loadStatus(c) },
 		func() { data.Chart = loadChart(c) },
@@ -53,12 +54,19 @@ func (o overview) Origins() []protocol.Origin {
 	return slices.Concat(o.Status.Value.Sources, o.Status.Value.Targets)
 }
 
+// Unused reports whether no rule names a source or target, which is then never read.
+func (o overview) Unused(name string) bool {
+	return !slices.ContainsFunc(o.rules, func(rule config.Rule) bool { return rule.From.Source == name || rule.To.Target == name })
+}
+
 // Verdict says in a line whether access is right, and if not, the gravest reason.
 func (o overview) Verdict() notice {
 	status := o.Status.Value
 	named := func(health protocol.Health) string {
-		if i := slices.IndexFunc(o.Origins(), func(origin protocol.Origin) bool { return origin.Health == health }); i >= 0 {
-			return o.Origins()[i].Name
+		for _, origin := range o.Origins() {
+			if origin.Health == health && (health != protocol.Unread || !o.Unused(origin.Name)) {
+				return origin.Name
+			}
 		}
 		return ""
 	}
@@ -71,8 +79,8 @@ func (o overview) Verdict() notice {
 		return notice{"bad", named(protocol.Failing) + " is failing"}
 	case len(status.Holds) > 0:
 		return notice{"warn", count(len(status.Holds), "hold") + " waiting for a decision"}
-	case len(status.Targets) == 0:
-		return notice{"idle", "This tenant has no targets yet"}
+	case !slices.ContainsFunc(status.Targets, func(target protocol.Origin) bool { return !o.Unused(target.Name) }):
+		return notice{"idle", "This tenant has no rules yet"}
 	case named(protocol.Unread) != "":
 		return notice{"idle", named(protocol.Unread) + " has not been read yet"}
 	case status.Pending > 0 && status.Mode == string(config.ModeDryRun):
