@@ -8,6 +8,7 @@ import (
 	"github.com/permsync/permsync/pkg/events"
 	"github.com/permsync/permsync/sandbox"
 	"github.com/permsync/permsync/sandbox/gitlabsim"
+	"github.com/permsync/permsync/sandbox/zitadelsim"
 )
 
 func TestPruneGrantedUndoesOnlyItsOwnAndPruneAllRevertsChangesByHand(t *testing.T) {
@@ -55,6 +56,22 @@ func TestAMassRemovalIsHeldAndAnApprovalReleasesExactlyItOnce(t *testing.T) {
 
 	r.GitHub.AddTeamMember("devs", crowd...)
 	printsAs(t, "the same hold", r.Apply(3).Held[0].ID, second.ID)
+}
+
+func TestAReaderThatLosesItsSightEmptiesNoGroup(t *testing.T) {
+	t.Parallel()
+	r := rig.New(t)
+	r.Hire("ada")
+	r.SetRoles("ada", "developer")
+	r.Configure(rig.Rules(platformRule))
+	r.Apply(0, "group/acme ada >developer")
+
+	r.Zitadel.SetAccess(zitadelsim.Access{})
+	mentions(t, r.Apply(1).Errors, "ORG_OWNER_VIEWER")
+
+	r.Zitadel.SetAccess(zitadelsim.Access{Orgs: []string{zitadelsim.OrgID}})
+	r.SetRoles("ada")
+	r.Apply(0, "group/acme ada developer>")
 }
 
 func TestAnOwnerGrantToAChangedAccountWaitsForApproval(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/permsync/permsync/e2e/rig"
 	"github.com/permsync/permsync/sandbox"
@@ -155,8 +156,11 @@ func TestTeamSyncFiltersMembersAndKeepsNothing(t *testing.T) {
 	teamSync(r, "DRY_RUN=false", `USER_FILTERS={"logon":{"reject":"x"},"email":{"allow":"(?!a)"}}`).Expect(2, "logon", "(?!a)")
 	r.ExpectWrites()
 
-	teamSync(r, "DRY_RUN=No", `USER_FILTERS={"site_admin":{"allow":["true"],"order":100},`+byLogin+`}`).Expect(0)
+	teamSync(r, "DRY_RUN=No", "DELAY=0.1", `USER_FILTERS={"site_admin":{"allow":["true"],"order":100},`+byLogin+`}`).Expect(0)
 	printsAs(t, "team", members(), "[sam wes wesley-dean]")
+	if writes := r.GitHub.Changes(); writes[3].At.Sub(writes[0].At) < 300*time.Millisecond {
+		t.Errorf("DELAY was not kept between %v", writes)
+	}
 	teamSync(r, "DRY_RUN=FALSE", "TEAM_NAME=all-hands", `USER_FILTERS={`+byLogin+`}`, "--json").Report(0, "team/all-hands wesley-dean member>")
 
 	for _, dir := range []string{r.Env["TMPDIR"], r.Path("data")} {

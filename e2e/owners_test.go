@@ -3,6 +3,7 @@ package e2e
 import (
 	"net/http"
 	"regexp"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -121,6 +122,33 @@ func TestElevationsThroughOutages(t *testing.T) {
 		p.AwaitRole("bo", githubsim.Owner)
 		p.AwaitResolved(inbox, "ReadFailed")
 	})
+}
+
+func TestADemotionNeedsNoOtherListAndGoesBeforeOrdinaryWork(t *testing.T) {
+	t.Parallel()
+	r, crowd := rig.New(t), rig.Crowd(200)
+	r.Staff(append(crowd, "ada", "bo")...)
+	r.Group("gh-owners", "ada", "bo")
+	r.Group("devs")
+	r.Team("devs")
+	r.Configure(rig.Rules(ownersRule, devsRule))
+	r.Apply(0, "org ada member>owner", "org bo member>owner")
+
+	r.Leave("gh-owners", "ada")
+	restore := r.GitHub.Inject(wire.Fault{Status: http.StatusForbidden, Match: func(request *http.Request) bool {
+		return strings.HasSuffix(request.URL.Path, "/teams") || strings.HasSuffix(request.URL.Path, "/members") && request.URL.Query().Get("role") == ""
+	}})
+	r.Apply(1, "org ada owner>member")
+	restore()
+
+	r.Join("devs", crowd...)
+	r.Settings["corp.interval"], r.Settings["hub.write_interval"] = "1s", "500ms"
+	r.Configure(rig.Rules(ownersRule, devsRule))
+	p := r.Start("--apply")
+	p.Await("the team is being filled", func() bool { return len(r.GitHub.TeamMembers("devs")) > 0 })
+	r.Leave("gh-owners", "bo")
+	p.AwaitRole("bo", githubsim.Member)
+	printsAs(t, "the team is still being filled", len(r.GitHub.TeamMembers("devs")) < len(crowd), "true")
 }
 
 func TestSIGTERMFinishesTheWriteInFlightAndExitsWithZero(t *testing.T) {

@@ -3,9 +3,6 @@ package rig
 import (
 	"strconv"
 	"strings"
-
-	"github.com/permsync/permsync/sandbox"
-	"github.com/permsync/permsync/sandbox/gitlabsim"
 )
 
 // Metric returns the value of a series of the running instance, or 0 if it has none.
@@ -32,22 +29,4 @@ func (p *Process) AwaitRuns(n int) {
 func (p *Process) AwaitFirstRun() {
 	p.rig.T.Helper()
 	p.Await("it has run", func() bool { return p.rig.Metric("permission_sync_runs_total") > 0 })
-}
-
-// HookSecret proves the deliveries that [Rig.SendHooks] sets up.
-const HookSecret = "sandbox-webhook-secret"
-
-// SendHooks makes all four services send webhooks, from the next Configure on.
-func (r *Rig) SendHooks() {
-	r.T.Helper()
-	r.Secrets["HOOK_SECRET"] = HookSecret
-	for _, name := range []string{"idp", "hub", "lab"} {
-		r.Settings[name+".webhook"] = `{secret: "env:HOOK_SECRET"}`
-	}
-	r.Settings["corp.webhook"] = `{secret: "env:HOOK_SECRET", public_url: "` + r.Webhooks + `/webhooks/corp"}`
-	r.GitHub.SetWebhook(r.Webhooks+"/webhooks/hub", HookSecret)
-	r.GitLab.AddHook(gitlabsim.Hook{URL: r.Webhooks + "/webhooks/lab", Group: sandbox.Org, Secret: HookSecret})
-	if err := r.Zitadel.AddTarget(r.Webhooks+"/webhooks/idp", HookSecret); err != nil {
-		r.T.Fatal(err)
-	}
 }
