@@ -27,13 +27,14 @@ func BenchmarkGroupCache(b *testing.B) {
 	instance := r.Start()
 	for _, work := range []string{"199,000 groups into an empty cache", "  and again"} {
 		var run protocol.GroupSync
-		began := time.Now()
+		began, used := time.Now(), cpu(b, instance)
 		r.Run("groups", "sync", "--wait", "--json").Expect(0).Decode(&run)
 		took, peak := time.Since(began), memory(instance, "VmHWM")
 		if run.ItemsUpsertedCount != groups {
 			b.Fatalf("run = %+v", run)
 		}
-		report(work, took < 30*time.Second && peak < 300, "30 s, 300 MB", "%s, %d MB", took.Round(100*time.Millisecond), peak)
+		report(work, took < 30*time.Second && peak < 300, "30 s, 300 MB", "%s, %d MB (%s of processor time)",
+			took.Round(100*time.Millisecond), peak, cpu(b, instance)-used)
 	}
 
 	conn, err := bus.Dial(r.Path("data"), slog.Default())

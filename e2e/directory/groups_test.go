@@ -2,8 +2,6 @@ package directory
 
 import (
 	"net/http"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -74,10 +72,6 @@ func TestTheCacheIsFilledAndSearchedWithNoInstance(t *testing.T) {
 	r.Entra.Revoke(entrasim.GroupRead, entrasim.GroupMemberRead)
 	r.Run("groups", "sync").Expect(1, "graph_forbidden", "Grant `Group.Read.All` (application permission) and admin consent for the tenant, then retry.")
 
-	indexes, _ := filepath.Glob(r.Path("data/groups-*.db"))
-	if len(indexes) != 1 || os.Remove(indexes[0]) != nil {
-		t.Fatalf("indexes = %q", indexes)
-	}
 	r.Entra.ResetRequests()
 	wantListed(r, []string{"äRZ"}, "Ärzte 100%")
 	wantListed(r, []string{"--type", "microsoft365"}, "chat\x1b[2J")

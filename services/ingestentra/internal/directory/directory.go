@@ -1,8 +1,8 @@
 // Package directory keeps a cache of all the groups in each tenant's Entra ID.
 //
 // Two JetStream streams are the record: one of runs, and a log of the pages
-// that runs have read. An SQLite index answers questions about groups. It is
-// only ever filled by replaying the log, so it may be lost at any time.
+// that runs have read. An index in memory answers questions about groups. It is
+// only ever filled by replaying the log.
 package directory
 
 import (
@@ -115,7 +115,7 @@ func (c *cache) open(ctx context.Context) error {
 	}
 	c.runs = runStore{js: c.env.Bus.JetStream(), stream: runs, tenant: c.tenant}
 	c.pages = pageLog{js: c.env.Bus.JetStream(), stream: pages, tenant: c.tenant}
-	c.index = newIndex(c.env.Config.DataDir, c.pages, c.log)
+	c.index = &index{pages: c.pages}
 
 	// Only one copy of the service works at a time, so whoever ran this has gone.
 	// A cache in trouble must not keep the service from reading members.
@@ -124,6 +124,7 @@ func (c *cache) open(ctx context.Context) error {
 	}
 	if !c.env.OneShot {
 		c.background.Go(c.keepSchedule)
+		c.background.Go(func() { _, _, _ = c.index.count(ctx, 0) }) // so that the first question need not wait
 	}
 	return nil
 }
@@ -141,9 +142,6 @@ func (c *cache) close() {
 	c.closed = true
 	c.starting.Unlock()
 	c.background.Wait()
-	if c.index != nil {
-		c.index.close()
-	}
 	for _, source := range c.sources {
 		source.graph.Close()
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"time"
 
@@ -20,9 +21,8 @@ const (
 	longestDelay = time.Minute
 )
 
-// indexEvery is how many pages go into the index at once: few enough that a
-// question does not wait long, and enough that a commit is worth its cost.
-const indexEvery = 20
+// keptPerEntry is how many unseen groups go into one entry of the log.
+const keptPerEntry = 1000
 
 // graphGroup is a group as Graph lists it.
 type graphGroup struct {
@@ -42,7 +42,6 @@ type filling struct {
 	*cache
 	run    *run
 	writer *pageWriter
-	stored map[string]struct{}
 }
 
 // fill reads every source into the log. A source that fails is noted in the
@@ -52,12 +51,12 @@ func (c *cache) fill(ctx context.Context, r *run) error {
 	if err != nil {
 		return err
 	}
-	f := &filling{cache: c, run: r, writer: writer, stored: map[string]struct{}{}}
+	f := &filling{cache: c, run: r, writer: writer}
 	err = f.readSources(ctx)
 	if complete := err == nil && r.ErrorCount == 0; complete {
 		return f.compact(ctx, true)
 	}
-	if len(f.stored) > 0 && ctx.Err() == nil {
+	if r.ItemsUpsertedCount > 0 && ctx.Err() == nil {
 		if err := f.compact(ctx, false); err != nil {
 			c.log.Warn("the pages of earlier group syncs cannot be dropped", "error", err)
 		}
@@ -147,19 +146,18 @@ func (f *filling) store(ctx context.Context, page []graphGroup) error {
 			})
 		}
 	}
-	if err := f.writer.appendGroups(ctx, groups); err != nil {
-		return err
+	// A group may come twice, and is counted once.
+	fresh, err := f.index.notWrittenAfter(ctx, f.writer.base, groups)
+	if err == nil {
+		err = f.writer.appendGroups(ctx, groups)
 	}
-	for _, g := range groups {
-		f.stored[g.ID] = struct{}{}
+	if err != nil {
+		return err
 	}
 	f.run.PagesFetched++
+	f.run.ItemsUpsertedCount += fresh
 	f.run.ItemsObservedCount += len(page)
-	f.run.ItemsUpsertedCount = len(f.stored)
-	if err := f.save(ctx, f.run); err != nil || f.run.PagesFetched%indexEvery != 0 {
-		return err
-	}
-	return f.index.update(ctx)
+	return f.save(ctx, f.run)
 }
 
 // compact writes again the groups that this run has not seen, after which the
@@ -169,30 +167,20 @@ func (f *filling) compact(ctx context.Context, complete bool) error {
 	if complete {
 		purgeBefore = min(f.now().Add(-f.purgeAfter).UnixMilli(), f.run.StartedAt.UnixMilli())
 	}
-	purged := 0
-	for after := ""; ; {
-		unseen, err := f.index.writtenUpTo(ctx, f.writer.base, after)
-		if err != nil {
+	unseen, err := f.index.writtenUpTo(ctx, f.writer.base)
+	if err != nil {
+		return err
+	}
+	kept := slices.DeleteFunc(unseen, func(g group) bool { return g.Seen < purgeBefore })
+	for part := range slices.Chunk(kept, keptPerEntry) {
+		if err := f.writer.appendGroups(ctx, part); err != nil {
 			return err
 		}
-		if len(unseen) == 0 {
-			break
-		}
-		var kept []group
-		for _, g := range unseen {
-			if g.Seen >= purgeBefore {
-				kept = append(kept, g)
-			}
-		}
-		if err := f.writer.appendGroups(ctx, kept); err != nil {
-			return err
-		}
-		after, purged = unseen[len(unseen)-1].ID, purged+len(unseen)-len(kept)
 	}
 	if err := f.writer.append(ctx, entry{PurgeBefore: purgeBefore}); err != nil {
 		return err
 	}
-	f.run.ItemsPurgedCount = purged
+	f.run.ItemsPurgedCount = len(unseen) - len(kept)
 	if err := f.index.update(ctx); err != nil {
 		return err
 	}

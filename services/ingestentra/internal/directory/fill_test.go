@@ -229,7 +229,7 @@ func TestAFailedOrPartialRunPurgesNothing(t *testing.T) {
 	w.Revoke(entrasim.GroupRead, entrasim.GroupMemberRead)
 	wantOutcome(t, w.sync(), "failed permission graph_forbidden")
 	w.wantNames(protocol.GroupQuery{Stale: new(true)}, "b", "c")
-	w.loseIndex()
+	w.restart()
 	w.wantAll("a", "b", "c")
 }
 

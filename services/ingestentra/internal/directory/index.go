@@ -2,191 +2,124 @@ package directory
 
 import (
 	"context"
-	"crypto/sha256"
-	"database/sql"
-	"errors"
-	"fmt"
-	"log/slog"
-	"os"
-	"path/filepath"
+	"maps"
+	"slices"
 	"strings"
 	"sync"
-
-	_ "modernc.org/sqlite" // the driver
-
-	"github.com/permsync/permsync/pkg/protocol"
 )
 
-// Rows lie in the order in which they are listed, so that a search is one scan
-// that stops when its page is full. A new schema gets a new file name.
-const schema = `
-PRAGMA journal_mode = WAL;
-PRAGMA synchronous = NORMAL;
-PRAGMA journal_size_limit = 4000000;
-CREATE TABLE IF NOT EXISTS groups (
-	folded BLOB NOT NULL, id TEXT NOT NULL UNIQUE, seen INTEGER NOT NULL, kind TEXT NOT NULL, sequence INTEGER NOT NULL,
-	name BLOB NOT NULL, types TEXT NOT NULL, security INTEGER NOT NULL, mail INTEGER NOT NULL,
-	PRIMARY KEY (folded, id)
-) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS position (only INTEGER PRIMARY KEY, sequence INTEGER NOT NULL, time INTEGER NOT NULL);
-INSERT OR IGNORE INTO position VALUES (1, 0, 0);`
-
-// index is a tenant's cache in a form that can be searched. Its file is opened
-// on first use, and made again if it is missing or damaged.
+// index is a tenant's cache in a form that can be searched. A search for part
+// of a name must look at every group, so it lies in memory; the safety stops
+// keep it small.
 type index struct {
-	path  string
 	pages pageLog
-	log   *slog.Logger
 
-	mu     sync.Mutex
-	db     *sql.DB
-	closed bool
+	mu sync.Mutex
+	// at is the last entry of the log that has been replayed.
+	at   position
+	byID map[string]*row
+	// sorted is nil while the order is out of date.
+	sorted []row
 }
 
-func newIndex(dataDir string, pages pageLog, log *slog.Logger) *index {
-	// The hash keeps tenants apart on a file system that ignores letter case.
-	name := fmt.Sprintf("groups-v1-%s-%.4x.db", pages.tenant, sha256.Sum256([]byte(pages.tenant)))
-	return &index{path: filepath.Join(dataDir, name), pages: pages, log: log}
+type row struct {
+	group
+	folded string
+	// sequence is that of the group's latest entry in the log.
+	sequence uint64
 }
 
-func (x *index) update(ctx context.Context) error {
-	return x.use(ctx, func(*sql.DB) error { return nil })
+// sortKey is a group's place in a list.
+type sortKey struct {
+	Folded string `json:"n"`
+	ID     string `json:"i"`
 }
 
-// use calls read on an index that is up to date, and once more on a new index
-// if that fails.
-func (x *index) use(ctx context.Context, read func(*sql.DB) error) error {
+func (r row) key() sortKey { return sortKey{Folded: r.folded, ID: r.ID} }
+
+func (r row) compare(key sortKey) int {
+	if order := strings.Compare(r.folded, key.Folded); order != 0 {
+		return order
+	}
+	return strings.Compare(r.ID, key.ID)
+}
+
+func (x *index) update(ctx context.Context) error { return x.use(ctx, func() {}) }
+
+// use calls read, under the lock, once the index is up to date.
+func (x *index) use(ctx context.Context, read func()) error {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	if x.closed {
-		return context.Canceled
+	err := x.catchUp(ctx)
+	if err == nil {
+		read()
 	}
-	err := x.try(ctx, read)
-	if _, elsewhere := errors.AsType[logError](err); err == nil || elsewhere || ctx.Err() != nil {
-		return err
-	}
-	x.log.Warn("rebuilding the group index", "file", x.path, "cause", err)
-	x.discard()
-	if err := x.try(ctx, read); err != nil {
-		return fmt.Errorf("use %s: %w", x.path, err)
-	}
-	return nil
+	return err
 }
 
-func (x *index) try(ctx context.Context, read func(*sql.DB) error) error {
-	if _, err := os.Stat(x.path); err != nil {
-		x.discard()
-	}
-	if x.db == nil {
-		if err := x.open(ctx); err != nil {
-			return err
-		}
-	}
-	if err := x.catchUp(ctx); err != nil {
-		return err
-	}
-	return read(x.db)
-}
-
-func (x *index) open(ctx context.Context) error {
-	if err := os.MkdirAll(filepath.Dir(x.path), 0o700); err != nil {
-		return err
-	}
-	file, err := os.OpenFile(x.path, os.O_CREATE|os.O_WRONLY, 0o600)
-	if err != nil {
-		return err
-	}
-	_ = file.Close() // it is there to set the mode
-	db, err := sql.Open("sqlite", "file:"+uriEscapes.Replace(filepath.ToSlash(x.path))+"?_pragma=busy_timeout(10000)")
-	if err != nil {
-		return err
-	}
-	db.SetMaxOpenConns(1)
-	if _, err := db.ExecContext(ctx, schema); err != nil {
-		return errors.Join(err, db.Close())
-	}
-	x.db = db
-	return nil
-}
-
-var uriEscapes = strings.NewReplacer("%", "%25", "?", "%3F", "#", "%23")
-
-func (x *index) release() {
-	if x.db != nil {
-		_ = x.db.Close() // the log has everything
-		x.db = nil
-	}
-}
-
-func (x *index) discard() {
-	x.release()
-	for _, suffix := range []string{"-wal", "-shm", ""} {
-		_ = os.Remove(x.path + suffix) // what cannot be removed shows when it is opened
-	}
-}
-
-func (x *index) close() {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	x.release()
-	x.closed = true
-}
-
-// catchUp replays, in one transaction, what the log has gained.
+// catchUp replays what the log has gained, or all of it if it has been rewritten since.
 func (x *index) catchUp(ctx context.Context) error {
-	var at position
-	if err := x.db.QueryRowContext(ctx, `SELECT sequence, time FROM position`).Scan(&at.sequence, &at.time); err != nil {
+	end, err := x.pages.end(ctx)
+	if err != nil || end == x.at {
 		return err
 	}
-	if end, err := x.pages.end(ctx); err != nil || end == at {
-		return err
-	}
-	continuous, err := x.pages.holds(ctx, at)
+	continuous, err := x.pages.holds(ctx, x.at)
 	if err != nil {
 		return err
 	}
-	tx, err := x.db.BeginTx(ctx, nil)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = tx.Rollback() }() // it does nothing after a commit
 	if !continuous {
-		if _, err := tx.Exec(`DELETE FROM groups`); err != nil {
+		x.at, x.byID, x.sorted = position{}, map[string]*row{}, nil
+	}
+	for x.at.sequence < end.sequence {
+		e, at, err := x.pages.next(ctx, x.at)
+		if err != nil || at.sequence == 0 {
 			return err
 		}
-		at = position{}
+		x.apply(e, at)
 	}
-	if at, err = x.replay(ctx, tx, at); err != nil {
-		return err
-	}
-	if _, err := tx.Exec(`UPDATE position SET sequence = ?, time = ?`, at.sequence, at.time); err != nil {
-		return err
-	}
-	return tx.Commit()
+	return nil
 }
 
-func (x *index) replay(ctx context.Context, tx *sql.Tx, after position) (reached position, err error) {
-	upsert, err := tx.Prepare(`INSERT OR REPLACE INTO groups VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)`)
-	if err != nil {
-		return after, err
+func (x *index) apply(e entry, at position) {
+	for _, g := range e.Groups {
+		if known := x.byID[g.ID]; known != nil && known.Name == g.Name {
+			g.ID, g.Name = known.ID, known.Name // so that the page's copies can be freed
+			known.group, known.sequence = g, at.sequence
+		} else {
+			x.byID[g.ID], x.sorted = &row{group: g, folded: fold(g.Name), sequence: at.sequence}, nil
+		}
 	}
-	defer upsert.Close()
-	for {
-		e, at, err := x.pages.next(ctx, after)
-		if err != nil || at.sequence == 0 {
-			return after, err
+	if e.PurgeBefore != 0 {
+		before := len(x.byID)
+		maps.DeleteFunc(x.byID, func(_ string, r *row) bool { return r.Seen < e.PurgeBefore })
+		if len(x.byID) < before {
+			x.sorted = nil
 		}
-		for _, g := range e.Groups {
-			kind := string(protocol.GroupTypeOf(g.Types, g.Security))
-			if _, err := upsert.Exec(fold(g.Name), g.ID, g.Seen, kind, int64(at.sequence), []byte(g.Name), strings.Join(g.Types, " "), g.Security, g.Mail); err != nil {
-				return after, err
-			}
-		}
-		if e.PurgeBefore != 0 {
-			if _, err := tx.Exec(`DELETE FROM groups WHERE seen < ?`, e.PurgeBefore); err != nil {
-				return after, err
-			}
-		}
-		after = at
 	}
+	x.at = at
+}
+
+// inOrder also lays the rows, and the text that is searched, side by side in
+// memory, which makes a scan several times faster.
+func (x *index) inOrder() []row {
+	if x.sorted != nil {
+		return x.sorted
+	}
+	scattered := slices.SortedFunc(maps.Values(x.byID), func(a, b *row) int { return a.compare(b.key()) })
+	size := 0
+	for _, r := range scattered {
+		size += len(r.folded) + len(r.ID)
+	}
+	var text strings.Builder
+	text.Grow(size)
+	moved := func(s string) string {
+		text.WriteString(s)
+		return text.String()[text.Len()-len(s):]
+	}
+	x.sorted = make([]row, len(scattered))
+	for i, r := range scattered {
+		r.folded, r.ID = moved(r.folded), moved(r.ID)
+		x.sorted[i], x.byID[r.ID] = *r, &x.sorted[i]
+	}
+	return x.sorted
 }

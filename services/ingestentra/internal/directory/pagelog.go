@@ -44,13 +44,10 @@ func positionOf(msg *jetstream.RawStreamMsg, err error) (position, error) {
 		return position{}, nil
 	}
 	if err != nil {
-		return position{}, logError{fmt.Errorf("read the group cache: %w", err)}
+		return position{}, fmt.Errorf("read the group cache: %w", err)
 	}
 	return position{sequence: msg.Sequence, time: msg.Time.UnixNano()}, nil
 }
-
-// logError is a fault that a new index would not mend.
-type logError struct{ error }
 
 type pageLog struct {
 	js     jetstream.JetStream
@@ -82,7 +79,7 @@ func (l pageLog) next(ctx context.Context, after position) (entry, position, err
 		return e, at, err
 	}
 	if err := errors.Join(bus.Unpack(msg.Data, &e), checkVersion(e.Version)); err != nil {
-		return e, at, logError{fmt.Errorf("read message %d of %s: %w", at.sequence, pageStream.Name, err)}
+		return e, at, fmt.Errorf("read message %d of %s: %w", at.sequence, pageStream.Name, err)
 	}
 	return e, at, nil
 }

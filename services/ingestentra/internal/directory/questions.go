@@ -119,12 +119,7 @@ func (caches *Caches) listGroups(ctx context.Context, query protocol.GroupQuery)
 	if err != nil || c == nil {
 		return page, err
 	}
-	staleBefore := c.staleBefore()
-	if query.Stale != nil && *query.Stale {
-		s.seenBefore = staleBefore
-	} else if query.Stale != nil {
-		s.seenSince = staleBefore
-	}
+	s.staleBefore = c.staleBefore()
 	size := s.limit
 	s.limit++ // one more shows whether there is a next page
 	groups, err := c.index.search(ctx, s)
@@ -133,7 +128,7 @@ func (caches *Caches) listGroups(ctx context.Context, query protocol.GroupQuery)
 		page.Next = cursorAfter(groups[size-1])
 	}
 	for _, g := range groups {
-		page.Items = append(page.Items, g.public(staleBefore))
+		page.Items = append(page.Items, g.public(s.staleBefore))
 	}
 	return page, err
 }
@@ -151,10 +146,10 @@ func searchOf(query protocol.GroupQuery) (s search, err error) {
 	case utf8.RuneCountInString(query.Q) > protocol.MaxGroupSearch:
 		return s, bus.Errorf(bus.CodeInvalid, "the search is too long; use at most %d characters", protocol.MaxGroupSearch)
 	}
-	s = search{text: strings.TrimSpace(query.Q), kind: kind}
+	s = search{text: fold(strings.TrimSpace(query.Q)), kind: kind, stale: query.Stale}
 	if query.Cursor != "" {
 		decoded, err := base64.RawURLEncoding.DecodeString(query.Cursor)
-		if err != nil || json.Unmarshal(decoded, &s.after) != nil || s.after == nil || s.after.ID == "" {
+		if err != nil || json.Unmarshal(decoded, &s.after) != nil || s.after.ID == "" {
 			return s, errCursor
 		}
 	}
@@ -163,7 +158,7 @@ func searchOf(query protocol.GroupQuery) (s search, err error) {
 }
 
 func cursorAfter(g group) string {
-	encoded, _ := json.Marshal(sortKey{Folded: fold(g.Name), ID: g.ID}) // bytes and a string always encode
+	encoded, _ := json.Marshal(sortKey{Folded: fold(g.Name), ID: g.ID}) // strings always encode
 	return base64.RawURLEncoding.EncodeToString(encoded)
 }
 
@@ -178,11 +173,11 @@ func (g group) public(staleBefore int64) protocol.CachedGroup {
 
 func (caches *Caches) getGroup(ctx context.Context, item protocol.DirectoryItem) (protocol.CachedGroup, error) {
 	return lookUp(caches, item, "cached group", func(c *cache) (*protocol.CachedGroup, error) {
-		groups, err := c.index.withIDs(ctx, []string{item.ID})
+		groups, err := c.index.withIDs(ctx, item.ID)
 		if len(groups) == 0 {
 			return nil, err
 		}
-		return new(groups[0].public(c.staleBefore())), err
+		return new(groups[item.ID].public(c.staleBefore())), nil
 	})
 }
 
@@ -194,15 +189,9 @@ func (caches *Caches) groupNames(ctx context.Context, query protocol.GroupIDs) (
 	if c == nil {
 		return names, nil
 	}
-	groups, err := c.index.withIDs(ctx, query.IDs)
-	found := make(map[string]string, len(groups))
-	for _, g := range groups {
-		found[g.ID] = g.Name
-	}
-	for _, id := range query.IDs {
-		if name, ok := found[strings.ToLower(id)]; ok {
-			names[id] = name
-		}
+	groups, err := c.index.withIDs(ctx, query.IDs...)
+	for id, g := range groups {
+		names[id] = g.Name
 	}
 	return names, err
 }

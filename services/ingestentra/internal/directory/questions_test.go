@@ -2,7 +2,6 @@ package directory
 
 import (
 	"net/http"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -122,7 +121,6 @@ func TestNoQuestionCallsGraph(t *testing.T) {
 	run := w.sync()
 	w.Inject(wire.Fault{Status: http.StatusServiceUnavailable})
 	w.ResetRequests()
-	w.loseIndex()
 
 	w.wantAll("staff")
 	wantLabel(strings.ToUpper(id), "Group: staff ")
@@ -139,42 +137,21 @@ func TestNoQuestionCallsGraph(t *testing.T) {
 	}
 }
 
-func (w *world) loseIndex() {
-	w.t.Helper()
-	w.list(protocol.GroupQuery{})
-	if err := os.Remove(w.caches.byTenant[acme].index.path); err != nil {
-		w.t.Fatal(err)
-	}
-}
-
-func TestTheIndexIsRebuiltFromTheLog(t *testing.T) {
+func TestANewOrOutdatedIndexIsRebuiltFromTheLog(t *testing.T) {
 	w := newWorld(t, "{}")
-	path := w.caches.byTenant[acme].index.path
-	ids := w.groups("purged", "unseen", "renamed")
+	ids := w.groups("purged", "unseen", "zebra")
 	w.sync()
-	w.caches.Close()
-	outdated, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	w.restart()
+	outdated := w.caches
+	w.caches = w.serve()
 	for _, id := range ids[:2] {
 		w.DeleteGroup(id)
 		w.clock.Advance(60 * day)
 		w.sync()
 	}
-	w.RenameGroup(ids[2], "current")
+	w.RenameGroup(ids[2], "renamed")
 	w.sync()
-
-	w.loseIndex()
-	w.wantAll("current", "unseen")
-	for _, content := range [][]byte{outdated, []byte("not a database, though long enough to be read as one"), nil} {
-		w.caches.Close()
-		if err := os.WriteFile(path, content, 0o600); err != nil {
-			t.Fatal(err)
-		}
-		w.restart()
-		w.wantAll("current", "unseen")
+	for _, w.caches = range []*Caches{w.caches, outdated, w.serve()} {
+		w.wantAll("renamed", "unseen")
 	}
 }
 

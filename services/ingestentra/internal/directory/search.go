@@ -2,10 +2,10 @@ package directory
 
 import (
 	"context"
-	"database/sql"
-	"encoding/json"
 	"regexp"
+	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
@@ -17,90 +17,94 @@ import (
 var plainI = strings.NewReplacer("i\u0307", "i", "ı", "i")
 
 // fold gives the form in which names are sorted and searched.
-func fold(text string) []byte {
-	return []byte(norm.NFC.String(plainI.Replace(cases.Fold().String(norm.NFC.String(text)))))
+func fold(text string) string {
+	if utf8.RuneCountInString(text) == len(text) {
+		return strings.ToLower(text)
+	}
+	return norm.NFC.String(plainI.Replace(cases.Fold().String(norm.NFC.String(text))))
 }
 
 var idFragment = regexp.MustCompile(`^[0-9a-f-]{8,36}$`)
 
 // search narrows a list of groups. Zero fields do not.
 type search struct {
+	// text is folded.
 	text string
 	kind protocol.GroupType
-	// seenBefore and seenSince bound when a group was last seen.
-	seenBefore, seenSince int64
-	after                 *sortKey
-	limit                 int
+	// stale keeps the groups last seen before staleBefore, or else the others.
+	stale       *bool
+	staleBefore int64
+	after       sortKey
+	limit       int
 }
 
-// sortKey is a group's place in a list.
-type sortKey struct {
-	Folded []byte `json:"n"`
-	ID     string `json:"i"`
+func (x *index) search(ctx context.Context, s search) (found []group, err error) {
+	inID := idFragment.MatchString(s.text)
+	matches := func(r *row) bool {
+		return (s.stale == nil || *s.stale == (r.Seen < s.staleBefore)) &&
+			(s.kind == "" || s.kind == protocol.GroupTypeOf(r.Types, r.Security)) &&
+			(strings.Contains(r.folded, s.text) || inID && strings.Contains(r.ID, s.text))
+	}
+	err = x.use(ctx, func() {
+		rows := x.inOrder()
+		next, listed := slices.BinarySearchFunc(rows, s.after, row.compare)
+		if listed {
+			next++
+		}
+		for ; next < len(rows) && len(found) < s.limit; next++ {
+			if matches(&rows[next]) {
+				found = append(found, rows[next].group)
+			}
+		}
+	})
+	return found, err
 }
 
-func (x *index) search(ctx context.Context, s search) ([]group, error) {
-	conditions, args := []string{"1"}, []any(nil)
-	where := func(condition string, values ...any) {
-		conditions, args = append(conditions, condition), append(args, values...)
-	}
-	if text := fold(s.text); idFragment.Match(text) {
-		where("(instr(folded, ?) OR instr(id, ?))", text, string(text))
-	} else if len(text) > 0 {
-		where("instr(folded, ?)", text)
-	}
-	if s.kind != "" {
-		where("kind = ?", string(s.kind))
-	}
-	if s.seenBefore != 0 {
-		where("seen < ?", s.seenBefore)
-	}
-	if s.seenSince != 0 {
-		where("seen >= ?", s.seenSince)
-	}
-	if s.after != nil {
-		where("(folded, id) > (?, ?)", append([]byte{}, s.after.Folded...), s.after.ID)
-	}
-	return x.groups(ctx, strings.Join(conditions, " AND ")+" ORDER BY folded, id LIMIT ?", append(args, s.limit)...)
+// withIDs returns the groups that are cached, by their ids as given.
+func (x *index) withIDs(ctx context.Context, ids ...string) (map[string]group, error) {
+	found := map[string]group{}
+	err := x.use(ctx, func() {
+		for _, id := range ids {
+			if r := x.byID[strings.ToLower(id)]; r != nil {
+				found[id] = r.group
+			}
+		}
+	})
+	return found, err
 }
 
-func (x *index) withIDs(ctx context.Context, ids []string) ([]group, error) {
-	list, err := json.Marshal(ids)
-	if err != nil {
-		return nil, err
-	}
-	return x.groups(ctx, "id IN (SELECT lower(value) FROM json_each(?))", string(list))
+// writtenUpTo returns the groups whose latest entry in the log is no later than sequence.
+func (x *index) writtenUpTo(ctx context.Context, sequence uint64) (found []group, err error) {
+	err = x.use(ctx, func() {
+		for _, r := range x.inOrder() {
+			if r.sequence <= sequence {
+				found = append(found, r.group)
+			}
+		}
+	})
+	return found, err
 }
 
-// writtenUpTo returns the next groups whose entry in the log is no later than sequence.
-func (x *index) writtenUpTo(ctx context.Context, sequence uint64, afterID string) ([]group, error) {
-	return x.groups(ctx, "id > ? AND sequence <= ? ORDER BY id LIMIT 5000", afterID, int64(sequence))
+// notWrittenAfter counts the distinct groups that have no entry in the log after sequence.
+func (x *index) notWrittenAfter(ctx context.Context, sequence uint64, groups []group) (int, error) {
+	ids := map[string]bool{}
+	err := x.use(ctx, func() {
+		for _, g := range groups {
+			if r := x.byID[g.ID]; r == nil || r.sequence <= sequence {
+				ids[g.ID] = true
+			}
+		}
+	})
+	return len(ids), err
 }
 
 func (x *index) count(ctx context.Context, staleBefore int64) (all, stale int, err error) {
-	err = x.use(ctx, func(db *sql.DB) error {
-		return db.QueryRowContext(ctx, `SELECT count(*), count(*) FILTER (WHERE seen < ?) FROM groups`, staleBefore).Scan(&all, &stale)
+	err = x.use(ctx, func() {
+		for _, r := range x.inOrder() {
+			if all++; r.Seen < staleBefore {
+				stale++
+			}
+		}
 	})
 	return all, stale, err
-}
-
-func (x *index) groups(ctx context.Context, condition string, args ...any) (groups []group, err error) {
-	err = x.use(ctx, func(db *sql.DB) error {
-		rows, err := db.QueryContext(ctx, `SELECT id, name, types, security, mail, seen FROM groups WHERE `+condition, args...)
-		if err != nil {
-			return err
-		}
-		defer rows.Close()
-		for groups = nil; rows.Next(); {
-			var g group
-			var types string
-			if err := rows.Scan(&g.ID, &g.Name, &types, &g.Security, &g.Mail, &g.Seen); err != nil {
-				return err
-			}
-			g.Types = strings.Fields(types)
-			groups = append(groups, g)
-		}
-		return rows.Err()
-	})
-	return groups, err
 }
