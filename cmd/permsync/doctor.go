@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -41,9 +40,9 @@ func (a *app) diagnose(ctx context.Context) ([]protocol.Finding, error) {
 		return nil, err
 	}
 	defer s.Close()
-	names := slices.Concat(readers, []string{protocol.Notifier, protocol.Audit, protocol.Breakglass})
-	for _, definition := range servicesNamed(names...) {
-		if definition.Needed == nil || definition.Needed(a.config) {
+	for _, definition := range services {
+		hasCredentials := definition.Name != protocol.Reconciler
+		if hasCredentials && (definition.Needed == nil || definition.Needed(a.config)) {
 			findings = append(findings, a.diagnoseService(ctx, s, definition)...)
 		}
 	}

@@ -243,6 +243,9 @@ func (s *seating) skip(w want, reason string) {
 
 func (s *seating) keep(seat access.Seat, reason string) {
 	note := Note{Target: s.Target.Name, Resource: s.shownAs(), Account: seat.Login, AccountID: seat.ID, Role: seat.Role, Reason: reason}
+	if _, owner := s.seatIn(access.Owners, seat.ID); owner && s.resource == access.Org {
+		note.Role = access.Owner
+	}
 	if w, wanted := s.wants[seat.ID]; wanted {
 		note.Rule, note.Person, note.PersonName = w.feed.rule.Name, w.person.ID, w.person.Label()
 	}

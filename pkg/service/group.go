@@ -22,7 +22,6 @@ func Start(ctx context.Context, env Env, definitions ...Definition) (*Group, err
 	definitions = slices.DeleteFunc(slices.Clone(definitions), func(d Definition) bool {
 		return d.Needed != nil && !d.Needed(env.Config)
 	})
-	env.Metrics = replacing{env.Metrics}
 	// A service may publish, from its first moment, to a later one's stream.
 	for _, definition := range definitions {
 		if err := ensureStreams(ctx, env.Bus, definition); err != nil {
@@ -133,7 +132,9 @@ func (m *member) runOnce(ctx context.Context) error {
 		}
 		defer release()
 	}
-	env := m.env
+	env, metrics := m.env, &runMetrics{Registerer: m.env.Metrics}
+	defer metrics.withdraw()
+	env.Metrics = metrics
 	env.Ready = func() {
 		pong := func(context.Context, bus.Nothing) (bus.Nothing, error) { return bus.Nothing{}, nil }
 		if err := Ping(m.Name).Answer(ctx, env.Bus, pong); err != nil {

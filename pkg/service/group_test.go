@@ -97,7 +97,7 @@ func TestAServiceThatFailsLaterRunsAgainWithItsMetrics(t *testing.T) {
 	env := embedded(t)
 	var runs atomic.Int32
 	again := make(chan struct{})
-	servicetest.Start(t, env, service.Definition{Name: "flaky", Run: func(ctx context.Context, env *service.Env) error {
+	group := servicetest.Start(t, env, service.Definition{Name: "flaky", Run: func(ctx context.Context, env *service.Env) error {
 		env.Metrics.MustRegister(prometheus.NewCounter(prometheus.CounterOpts{Name: "permission_sync_test_total", Help: "A test."}))
 		env.Ready()
 		if runs.Add(1) == 1 {
@@ -110,6 +110,10 @@ func TestAServiceThatFailsLaterRunsAgainWithItsMetrics(t *testing.T) {
 	bustest.Next(t, again)
 	if _, err := service.Ping("flaky").Ask(t.Context(), env.Bus, bus.Nothing{}); err != nil {
 		t.Error(err)
+	}
+	group.Stop()
+	if left, _ := env.Metrics.(prometheus.Gatherer).Gather(); len(left) > 0 {
+		t.Errorf("a service that is not at work still shows %v", left)
 	}
 }
 

@@ -73,18 +73,3 @@ func SetupError(err error) error { return setupError{err} }
 type setupError struct{ error }
 
 func (e setupError) Unwrap() []error { return []error{e.error, ErrSetup} }
-
-// replacing lets a service that runs again register its metrics again.
-type replacing struct{ prometheus.Registerer }
-
-func (r replacing) Register(collector prometheus.Collector) error {
-	r.Unregister(collector)
-	return r.Registerer.Register(collector)
-}
-
-func (r replacing) MustRegister(collectors ...prometheus.Collector) {
-	for _, collector := range collectors {
-		r.Unregister(collector)
-	}
-	r.Registerer.MustRegister(collectors...)
-}
