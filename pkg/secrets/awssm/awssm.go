@@ -84,7 +84,7 @@ func (s *Store) Create(ctx context.Context, name string, value secrets.Secret) e
 		if _, err := s.client.RestoreSecret(ctx, &secretsmanager.RestoreSecretInput{SecretId: &name}); err != nil {
 			return fmt.Errorf("restore %s, which awaits deletion: %w", name, err)
 		}
-		return s.Rotate(ctx, name, value)
+		return s.put(ctx, name, value)
 	case is[*types.ResourceExistsException](err):
 		return secrets.ErrExists
 	}
@@ -103,8 +103,16 @@ func (s *Store) Get(ctx context.Context, name string) (secrets.Secret, error) {
 	return secrets.New(*out.SecretString), nil
 }
 
-// Rotate implements secrets.Store.
+// Rotate implements secrets.Store. It reads first because moto, unlike AWS,
+// accepts a value for a secret that awaits deletion, where nobody can read it.
 func (s *Store) Rotate(ctx context.Context, name string, value secrets.Secret) error {
+	if _, err := s.Get(ctx, name); err != nil {
+		return err
+	}
+	return s.put(ctx, name, value)
+}
+
+func (s *Store) put(ctx context.Context, name string, value secrets.Secret) error {
 	_, err := s.client.PutSecretValue(ctx, &secretsmanager.PutSecretValueInput{SecretId: &name, SecretString: aws.String(value.Reveal())})
 	return s.classify(ctx, name, err)
 }
