@@ -15,6 +15,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/permsync/permsync/e2e/rig"
 	"github.com/permsync/permsync/pkg/events"
 	"github.com/permsync/permsync/sandbox/keycloaksim/keycloaktest"
@@ -87,10 +89,17 @@ breakglass:
   store: vault
   smtp_url: "vault:smtp#secret"
   from: Accounts <accounts@example.com>
-  interval: 300ms
+  interval: %s
   %s
 %s
-`, c.vaultURL, c.operator, c.smtpTLS, c.keycloak.URL, clientID, breakglass, rest))
+`, c.vaultURL, c.operator, c.smtpTLS, c.keycloak.URL, clientID, checkInterval, breakglass, rest))
+}
+
+// Eventually looks ten times a second, since a look may start a process or read all mail.
+func (c *customer) Eventually(what string, condition func() bool) {
+	c.T.Helper()
+	looks := rate.NewLimiter(10, 1)
+	c.Rig.Eventually(what, func() bool { return looks.Allow() && condition() })
 }
 
 func (c *customer) start() { c.instances = append(c.instances, c.Start()) }

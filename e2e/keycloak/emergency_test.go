@@ -52,7 +52,7 @@ func TestKeycloakEmergencyAccessIsRecordedMailedAndEndedEarly(t *testing.T) {
 
 func TestKeycloakGrantThatExpiresWhilePermsyncIsDownLosesPasswordSessionAndOfflineToken(t *testing.T) {
 	c := newCustomer(t)
-	c.configure("grant_duration: 4s", "")
+	c.configure("grant_duration: "+shortGrant, "")
 	c.start()
 	c.create()
 	access := c.grant()
@@ -78,7 +78,7 @@ func TestKeycloakGrantThatExpiresWhilePermsyncIsDownLosesPasswordSessionAndOffli
 
 func TestKeycloakGrantEndsOnTimeEvenIfTheAccountCannotBeDisabled(t *testing.T) {
 	c := newCustomer(t)
-	c.configure("grant_duration: 4s", "")
+	c.configure("grant_duration: "+shortGrant, "")
 	c.start()
 	c.create()
 	access := c.grant()

@@ -21,8 +21,13 @@ import (
 const (
 	keycloakVersion = "26.7.3"
 	// The server lives for about a minute, so a quick start counts for more than top speed.
-	javaOptions = "JAVA_OPTS=-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote -Xms768m -Xmx2g -XX:MetaspaceSize=256m -Dfile.encoding=UTF-8"
+	javaOptions = "JAVA_OPTS=-XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote -Xms768m -Xmx2g -XX:MetaspaceSize=256m"
+	// The optimizing compiler pays off for RSA alone, of which each new realm needs two keys.
+	compilerDirectives = `[{match: "java/math/*.*", c2: {Exclude: false}}, {match: "*.*", c2: {Exclude: true}}]`
 )
+
+// Each check is some twenty requests, so frequent ones would starve the server.
+const checkInterval, shortGrant = "2s", "8s"
 
 // The servers are started by the first test that wants them, and shared.
 var shared struct {
@@ -58,9 +63,13 @@ func startKeycloak(t *testing.T) error {
 		if err := install.Run(dir, "mvn", "--quiet", "--batch-mode", "dependency:unpack", artifact, "-DoutputDirectory="+dir); err != nil {
 			return err
 		}
-		return install.Run(dir, "env", javaOptions, "sh", "keycloak-"+keycloakVersion+"/bin/kc.sh", "build", "--db=dev-mem")
+		return install.Run(dir, "env", javaOptions+" -XX:TieredStopAtLevel=1", "sh", "keycloak-"+keycloakVersion+"/bin/kc.sh", "build", "--db=dev-mem")
 	})
 	if err != nil {
+		return err
+	}
+	directives := filepath.Join(dir, "compiler-directives.json")
+	if err := os.WriteFile(directives, []byte(compilerDirectives), 0o600); err != nil {
 		return err
 	}
 	address := rig.FreeAddress(t)
@@ -68,7 +77,8 @@ func startKeycloak(t *testing.T) error {
 	command := exec.Command("sh", filepath.Join(dir, "keycloak-"+keycloakVersion, "bin", "kc.sh"), "start", "--optimized",
 		"--cache=local", "--http-enabled=true", "--hostname-strict=false", "--http-host="+host, "--http-port="+port,
 		"--truststore-paths="+shared.smtpCAFile, "--spi-password-hashing--argon2--memory=64", "--spi-password-hashing--argon2--iterations=1")
-	command.Env = append(os.Environ(), javaOptions, "KC_BOOTSTRAP_ADMIN_CLIENT_ID=bootstrap", "KC_BOOTSTRAP_ADMIN_CLIENT_SECRET="+clientSecret)
+	command.Env = append(os.Environ(), javaOptions+" -XX:CompilerDirectivesFile="+directives,
+		"KC_BOOTSTRAP_ADMIN_CLIENT_ID=bootstrap", "KC_BOOTSTRAP_ADMIN_CLIENT_SECRET="+clientSecret)
 	bootstrap := keycloaktest.Server{URL: "http://" + address, ClientID: "bootstrap", ClientSecret: clientSecret}
 	stop, err := install.Serve(command, func() bool {
 		status, _ := rig.Get(bootstrap.URL + "/realms/master")

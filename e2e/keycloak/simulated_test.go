@@ -11,6 +11,8 @@ import (
 	"github.com/permsync/permsync/sandbox/mailbox"
 )
 
+const checkInterval, shortGrant = "300ms", "4s"
+
 func startServers(t *testing.T) servers {
 	keycloak := httptest.NewServer(keycloaksim.New(keycloaksim.Options{ClientID: clientID, ClientSecret: clientSecret}))
 	t.Cleanup(keycloak.Close)

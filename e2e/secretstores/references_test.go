@@ -165,7 +165,7 @@ func TestKeysComeFromAStore(t *testing.T) {
 	s.Apply(0, "org ada member>owner", "group/acme ada >maintainer")
 }
 
-func TestSecretIsReadAgainOnATimerAndOutlastsAnOutageOfTheStore(t *testing.T) {
+func TestSecretIsReadAgainOnATimerAndOutagesOfTheStoreAreOutlasted(t *testing.T) {
 	s := newSite(t, secrets.SchemeVault)
 	var presented atomic.Value
 	url, err := s.Serve("127.0.0.1:0", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -178,15 +178,19 @@ func TestSecretIsReadAgainOnATimerAndOutlastsAnOutageOfTheStore(t *testing.T) {
 	s.configure("1s", rules)
 	s.Group("owners")
 	s.entitle("ada")
+	sealed := wire.Fault{Status: http.StatusServiceUnavailable, Body: `{"errors": ["Vault is sealed"]}`}
+	unseal := s.tap.Inject(sealed)
 	instance := s.Start("--apply")
+	instance.AwaitLog("Vault is sealed")
+	unseal()
 	s.awaitRoles("ada")
 
 	second := s.GitHub.OwnerToken(sandbox.Bot)
 	s.keep("hub", second)
 	s.Eventually("the new token is used, though the old one still works", func() bool { return presented.Load() == "Bearer "+second })
 
-	s.tap.Inject(wire.Fault{Status: http.StatusServiceUnavailable, Body: `{"errors": ["Vault is sealed"]}`})
-	instance.AwaitLog("Vault is sealed")
+	s.tap.Inject(sealed)
+	instance.AwaitLog("using its last value")
 	s.entitle("bob")
 	s.awaitRoles("bob")
 }

@@ -37,6 +37,8 @@ type Options struct {
 	Quota func(*http.Response) (Quota, bool)
 	// Backoff is the longest pause before a first retry; it doubles from there.
 	Backoff time.Duration
+	// Timeout bounds each attempt. The default is 30 seconds.
+	Timeout time.Duration
 	TLS     *tls.Config
 	Clock   clockwork.Clock
 }
@@ -57,6 +59,9 @@ func New(options Options) *Client {
 	}
 	if options.Backoff == 0 {
 		options.Backoff = 400 * time.Millisecond
+	}
+	if options.Timeout == 0 {
+		options.Timeout = attemptTimeout
 	}
 	base := http.DefaultTransport.(*http.Transport).Clone()
 	base.MaxIdleConnsPerHost = MaxConcurrent

@@ -147,7 +147,7 @@ func (t *transport) send(req *http.Request) (*http.Response, []byte, error) {
 	if t.resting() {
 		return nil, nil, errors.New("the service has stopped answering")
 	}
-	ctx, cancel := context.WithTimeout(req.Context(), attemptTimeout)
+	ctx, cancel := context.WithTimeout(req.Context(), t.Timeout)
 	defer cancel()
 	resp, err := t.base.RoundTrip(req.WithContext(ctx))
 	if err != nil {

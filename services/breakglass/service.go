@@ -10,6 +10,7 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -31,6 +32,9 @@ var Service = service.Definition{
 	Streams: []bus.Stream{bus.Records, bus.Mail, bus.Alerts},
 	Run:     run,
 }
+
+// A busy Keycloak can take over half a minute to make a realm.
+const keycloakTimeout = time.Minute
 
 type keeper struct {
 	env      *service.Env
@@ -101,7 +105,7 @@ func newKeeper(ctx context.Context, env *service.Env) (*keeper, error) {
 		callers: &callerLimits{perHour: cfg.RequestsPerHour}, counter: newEventCounter(env.Metrics),
 		keycloak: &keycloak.Client{
 			URL: cfg.Keycloak.URL, ClientID: cfg.Keycloak.ClientID, ClientSecret: cfg.Keycloak.ClientSecret,
-			Secrets: env.Secrets, HTTP: apiclient.New(apiclient.Options{TLS: tlsConfig}).Client,
+			Secrets: env.Secrets, HTTP: apiclient.New(apiclient.Options{TLS: tlsConfig, Timeout: keycloakTimeout}).Client,
 		},
 	}
 	if cfg.Store == config.DevelopmentStore {
