@@ -61,6 +61,14 @@ func (c Change) Cell() ledger.Cell {
 	return cell
 }
 
+// ConfirmedBy reports whether a check has found what it looked for.
+func (c Change) ConfirmedBy(found access.Standing) bool {
+	if c.To.Rank() > c.From.Rank() {
+		return found.Role.Rank() > c.From.Rank() && !found.Masked
+	}
+	return found.Role.Rank() <= c.To.Rank() || found.Masked && c.To != access.None
+}
+
 // Lowers reports whether the change takes access away.
 func (c Change) Lowers() bool {
 	return c.Action != access.ActionCheck && c.To.Rank() < c.From.Rank()

@@ -42,7 +42,7 @@ func (s *seating) prune(seat access.Seat, justified access.Role) {
 			s.keep(seat, "not in the ledger")
 		}
 	case seat.Role.Rank() > grant.Role.Rank() && !s.masked(seat):
-		s.part.ops = append(s.part.ops, s.closing(grant)...)
+		s.checkFor(seat.Role, grant, seat)
 		s.keep(seat, "not in the ledger")
 	case seat.Role.Rank() <= grant.Before.Rank() || s.masked(seat) && grant.Before != access.None:
 		s.check(grant, seat)

@@ -211,7 +211,13 @@ func (s *seating) check(grant ledger.Grant, seat access.Seat) {
 		s.part.ops = append(s.part.ops, s.closing(grant)...)
 		return
 	}
-	check := s.change(seat, grant.Before)
+	s.checkFor(grant.Before, grant, seat)
+}
+
+// checkFor closes a grant once the target confirms that the seat has moved to the role.
+// A list is not enough: it can miss people, or show an owner of a moment ago as a maintainer.
+func (s *seating) checkFor(role access.Role, grant ledger.Grant, seat access.Seat) {
+	check := s.change(seat, role)
 	check.Action, check.From, check.Effect = access.ActionCheck, grant.Role, s.closing(grant)
 	s.part.checks = append(s.part.checks, check)
 }

@@ -99,7 +99,7 @@ func (r *reconciler) finishJob(t *target, finished *job, result access.Result) {
 		delete(t.setbacks, keyOf(result.Command))
 		r.afterWrite(t, finished)
 	case change.Action == access.ActionCheck && standing != nil && change.Effect == nil:
-	case change.Action == access.ActionCheck && standing != nil && (standing.Role.Rank() <= change.To.Rank() || standing.Masked && change.To != access.None):
+	case change.Action == access.ActionCheck && standing != nil && change.ConfirmedBy(*standing):
 		_ = r.commit(entry{ops: change.Effect}) // a fault holds every change
 	default:
 		r.putOff(t, finished, result)

@@ -104,7 +104,7 @@ func (r *reconciler) sightFirst(t *target, resource access.Resource, seats acces
 
 func (r *reconciler) sightChange(t *target, resource access.Resource, account access.Account, from, to access.Role, e *entry) {
 	command := access.Command{Resource: resource, Account: account, From: from, To: to}
-	if _, ours := r.book.Intents[t.Name][cellOf(t, command)]; ours || t.masked(command) {
+	if _, ours := r.book.Intents[t.Name][cellOf(t, command)]; ours || r.masked(t, command) {
 		return
 	}
 	change := plan.Change{
@@ -127,13 +127,14 @@ func (r *reconciler) sightChange(t *target, resource access.Resource, account ac
 }
 
 // masked reports whether a change of team role only mirrors being an owner.
-func (t *target) masked(change access.Command) bool {
+func (r *reconciler) masked(t *target, change access.Command) bool {
 	owners := t.Rosters[access.Owners]
 	if change.Resource.Kind() != access.KindTeam || change.From == access.None || change.To == access.None || owners == nil {
 		return false
 	}
 	_, owner := owners.Seats.Find(change.Account.ID)
-	return owner
+	_, becoming := r.book.Intents[t.Name][ledger.Cell{Place: t.place(access.Owners), AccountID: change.Account.ID}]
+	return owner || becoming
 }
 
 // sightOwn notes a change that the trail is told of in another way.

@@ -88,6 +88,14 @@ func (r *reconciler) overlay(t *target, key seatKey, seen written) {
 	default:
 		set(access.Org, access.Member)
 		set(access.Owners, access.None)
+		// An older list may show them as the maintainer that every owner seems to be.
+		for resource := range t.Rosters {
+			if known, _ := r.book.Sighted[t.place(resource)].Find(key.account); resource.Kind() == access.KindTeam && known.Role == access.Member {
+				if seat, _ := t.Rosters[resource].Seats.Find(key.account); seat.Role == access.Maintainer {
+					set(resource, access.Member)
+				}
+			}
+		}
 	}
 	if org := t.Rosters[access.Org]; key.resource == access.Org && org != nil && org.Error == "" && !seen.at.Before(org.At) {
 		r.overlayInvitation(org, seen.Standing)
