@@ -164,7 +164,6 @@ func TestOnlyAVerifiedDeliveryCountsAsHeard(t *testing.T) {
 		request, err := http.NewRequest(http.MethodPost, r.Webhooks+"/webhooks/idp", strings.NewReader(body))
 		must(t, err)
 		request.Header.Set("ZITADEL-Signature", zitadelsim.Signature(secret, at, []byte(body)))
-		request.Header.Set("Expect", "100-continue") // a refusal would else race with the upload
 		response, err := http.DefaultClient.Do(request)
 		must(t, err)
 		must(t, response.Body.Close())

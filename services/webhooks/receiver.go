@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -19,6 +20,8 @@ import (
 
 const (
 	maxBody = 1 << 20
+	// maxDiscarded is more than the largest delivery that GitHub sends.
+	maxDiscarded = 32 << 20
 	// Any connection may hold a small body, and only a few a larger one.
 	smallBody      = 32 << 10
 	maxLargeBodies = 32
@@ -83,11 +86,23 @@ func (r *receiver) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	}
 	r.deliveries.WithLabelValues(name, string(outcome)).Inc()
 	if status, refused := refusals[outcome]; refused {
-		// Or the server would wait for the rest of the body before it answers.
-		w.Header().Set("Connection", "close")
-		http.Error(w, http.StatusText(status), status)
+		refuse(w, req, status)
 	} else if outcome != handshake {
 		w.WriteHeader(http.StatusAccepted)
+	}
+}
+
+// refuse answers at once, and then lets the sender finish. One that is cut off
+// while it writes sees a reset connection, and never the answer.
+func refuse(w http.ResponseWriter, req *http.Request, status int) {
+	text, control := http.StatusText(status)+"\n", http.NewResponseController(w)
+	_ = control.EnableFullDuplex()
+	w.Header().Set("Connection", "close")
+	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	w.Header().Set("Content-Length", strconv.Itoa(len(text)))
+	w.WriteHeader(status)
+	if _, err := io.WriteString(w, text); err == nil && control.Flush() == nil {
+		_, _ = io.CopyN(io.Discard, req.Body, maxDiscarded)
 	}
 }
 

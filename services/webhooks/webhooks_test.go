@@ -1,6 +1,7 @@
 package webhooks
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -66,6 +67,17 @@ func TestABodyOverOneMegabyteGets413(t *testing.T) {
 	chunked := io.MultiReader(strings.NewReader(string(over.body)))
 	if got := f.request(http.MethodPost, "/webhooks/lab", over.header, chunked); got.status != http.StatusRequestEntityTooLarge {
 		t.Errorf("with no length given: %d", got.status)
+	}
+}
+
+func TestASenderThatWritesAllBeforeItReadsStillGetsThe413(t *testing.T) {
+	f := start(t)
+	request, err := http.NewRequest(http.MethodPost, "http://localhost/webhooks/lab", strings.NewReader(strings.Repeat(" ", 20<<20)))
+	f.must(err)
+	conn := f.linger("")
+	f.must(request.Write(conn))
+	if status, err := bufio.NewReader(conn).ReadString('\n'); !strings.Contains(status, " 413 ") {
+		t.Errorf("got %q, %v", status, err)
 	}
 }
 
