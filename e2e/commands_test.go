@@ -83,8 +83,9 @@ func TestDoctorSaysWhatToGrantAndChangesNothing(t *testing.T) {
 	r.Group("gh-owners", "ada")
 	r.SetRoles("ada", "developer")
 	r.Secrets["GITHUB_TOKEN"] = r.GitHub.AddToken(githubsim.Token{Login: sandbox.Bot, ExpiresAt: time.Now().Add(72 * time.Hour)})
-	r.Configure(rig.Rules(pimRule, platformRule))
-	r.Run("doctor").Expect(0, "give the group's object id", "postalCode", "replace the token before then", "Next: permsync plan")
+	r.Secrets["SHORT"], r.Settings["hub.webhook"] = "hunter2", `{secret: "env:SHORT"}`
+	r.Configure(rig.Rules(pimRule, platformRule), `console: {tokens: [{name: ci, token: "env:SHORT", role: readonly}]}`)
+	r.Run("doctor").Expect(0, "webhook secret", "token ci", "give the group's object id", "postalCode", "replace the token before then", "Next: permsync plan")
 
 	r.Entra.Revoke(entrasim.PIMRead)
 	r.Secrets["GITHUB_TOKEN"] = r.GitHub.AddToken(githubsim.Token{Login: sandbox.Bot, Scopes: []string{"read:org"}})

@@ -107,7 +107,7 @@ func TestTheFullModeRunsBesideThePIMOwnersMode(t *testing.T) {
 	r.ExpectWrites("invite new member", "remove-member leaver member", "create-team docs", "add-team-member docs bo member")
 
 	r.Leave("github_all", "ada")
-	r.Run("--mode", "full", "--json").Report(0)
+	mentions(t, r.Run("--mode", "full", "--json").Report(0).Kept, "Account:ada Role:owner")
 	r.Leave("github_pim_owners", "ada")
 	r.Run("--mode", "pim-owners", "--json").Report(0, "org ada owner>member")
 

@@ -41,8 +41,8 @@ func (a *app) diagnose(ctx context.Context) ([]protocol.Finding, error) {
 	}
 	defer s.Close()
 	for _, definition := range services {
-		hasCredentials := definition.Name != protocol.Reconciler
-		if hasCredentials && (definition.Needed == nil || definition.Needed(a.config)) {
+		// The reconciler holds no credential.
+		if definition.Name != protocol.Reconciler && (definition.Needed == nil || definition.Needed(a.config)) {
 			findings = append(findings, a.diagnoseService(ctx, s, definition)...)
 		}
 	}

@@ -72,6 +72,7 @@ type Note struct {
 	Rule    string `json:"rule"`
 	Person  string `json:"person"`
 	Account string `json:"account"`
+	Role    string `json:"role"`
 	Reason  string `json:"reason"`
 }
 
