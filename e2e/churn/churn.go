@@ -25,8 +25,10 @@ const (
 	ownersGroup = "github_owners"
 	// standing is an owner whom permsync did not promote, and who uses PIM too.
 	standing = "founder"
-	// beat is the time between two changes in the sources.
+	// beat is the least time between two changes in the sources.
 	beat = 40 * time.Millisecond
+	// mostSkipped is how many beats may pass while no write follows.
+	mostSkipped = 5
 )
 
 var (
@@ -102,10 +104,14 @@ func (c *Churn) Begin() {
 		defer close(stopped)
 		pace := time.NewTicker(beat)
 		defer pace.Stop()
-		for {
+		for seen, skipped := 0, 0; ; {
 			select {
 			case <-pace.C:
-				c.change()
+				// On a slow machine the changes slow down too, or no backlog would ever clear.
+				if skipped++; c.Writes() > seen || skipped == mostSkipped {
+					seen, skipped = c.Writes(), 0
+					c.change()
+				}
 			case <-done:
 				return
 			}

@@ -155,7 +155,19 @@ func (r *reconciler) doable(t *target) []plan.Change {
 	changes := slices.DeleteFunc(slices.Concat(t.plan.Changes, t.plan.Checks), func(change plan.Change) bool {
 		return change.DryRun || change.Waits
 	})
-	slices.SortStableFunc(changes, plan.ByUrgency)
+	// Among equals the longest waiting goes first, or a stream of new work could starve it.
+	since := func(change plan.Change) time.Time {
+		if issued := t.jobs[keyOf(change.Command(""))]; issued != nil {
+			return issued.issued
+		}
+		return r.now
+	}
+	slices.SortStableFunc(changes, func(a, b plan.Change) int {
+		if order := plan.ByUrgency(a, b); order != 0 || len(t.jobs) == 0 {
+			return order
+		}
+		return since(a).Compare(since(b))
+	})
 	// An unsettled write may be an owner grant that the plan knows nothing of.
 	return append(r.intentChecks(t), changes...)
 }
