@@ -64,7 +64,8 @@ func TestKeycloakSSOOnlyClosesEveryPasswordButBreakglassAndIsUndone(t *testing.T
 	})
 	wantPasswords := func(open bool) {
 		for _, client := range []string{"admin-cli", "legacy"} {
-			c.want(c.realm.LogIn(client, "bob", keycloaktest.Password).OK() == open, "a password works at %s: %t", client, open)
+			tokens := c.realm.LogIn(client, "bob", keycloaktest.Password)
+			c.want(tokens.OK() == open, "a password works at %s: %t (%s)", client, open, tokens.Refusal)
 		}
 		for _, address := range []string{c.realm.AdminConsoleLogin(), c.realm.AdminConsoleLogin() + "&kc_idp_hint="} {
 			c.want(c.browser().Open(address).Asks("password") == open, "%s has a form: %t", address, open)
@@ -81,8 +82,9 @@ func TestKeycloakSSOOnlyClosesEveryPasswordButBreakglassAndIsUndone(t *testing.T
 	c.want(c.realm.Administers(c.logIn(access)), "the break-glass account logs in")
 	page := c.browser().Open(access.LoginURL).LogIn(access.Username, access.Password)
 	c.want(page.Open(c.realm.AdminConsoleLogin()).At(c.realm.AdminConsole()), "its browser reaches the admin console, not %s", page.URL)
-	c.want(!c.realm.LogIn(entrance, "bob", keycloaktest.Password).OK(), "nobody else gets a token at its client")
-	page = c.browser().Open(access.LoginURL).LogIn("bob", keycloaktest.Password)
+	c.realm.AddAdmin("dan") // not bob: two refusals within a second lock a user out for a minute
+	c.want(!c.realm.LogIn(entrance, "dan", keycloaktest.Password).OK(), "nobody else gets a token at its client")
+	page = c.browser().Open(access.LoginURL).LogIn("dan", keycloaktest.Password)
 	c.want(page.Status == http.StatusUnauthorized && page.Open(c.realm.AdminConsoleLogin()).At(provider), "nobody else gets a session at its page")
 
 	c.realm.Do(http.MethodPut, "", object{"directGrantFlow": "direct grant"})
