@@ -62,7 +62,10 @@ func newBrowser(t *testing.T) *browser {
 	}
 	messages := chromedp.Console(ctx)
 	listening.Go(func() {
-		for message := range messages {
+		for message, err := range messages {
+			if err != nil {
+				return // the browser has been closed
+			}
 			if message.IsException() || message.Type == chromedp.ConsoleError && message.Source != "network" {
 				t.Errorf("the browser reports %s", message)
 			}
