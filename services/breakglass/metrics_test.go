@@ -1,10 +1,13 @@
 package breakglass_test
 
 import (
+	"fmt"
 	"maps"
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/permsync/permsync/pkg/service/servicetest"
 )
 
 func TestAGrantAndItsUseAreCounted(t *testing.T) {
@@ -14,16 +17,15 @@ func TestAGrantAndItsUseAreCounted(t *testing.T) {
 	w.awaitSleepers(2)
 	w.clock.Advance(access.ExpiresAt.Sub(w.clock.Now()))
 	w.awaitEnd()
-	w.awaitSleepers(1)
-	w.group.Stop()
 
-	families, err := w.env.Metrics.(prometheus.Gatherer).Gather()
-	w.must(err)
-	got := map[string]float64{}
-	for _, metric := range families[0].GetMetric() {
-		got[metric.GetLabel()[0].GetValue()] = metric.GetCounter().GetValue()
-	}
-	if want := map[string]float64{"granted": 1, "used": 1, "ended": 1, "refused": 0, "repaired": 0}; !maps.Equal(got, want) {
-		t.Errorf("%s is %v, want %v", families[0].GetName(), got, want)
-	}
+	want := map[string]float64{"granted": 1, "used": 1, "ended": 1, "refused": 0, "repaired": 0}
+	servicetest.Eventually(t, fmt.Sprint("the counts are ", want), func() bool {
+		families, err := w.env.Metrics.(prometheus.Gatherer).Gather()
+		w.must(err)
+		got := map[string]float64{}
+		for _, metric := range families[0].GetMetric() {
+			got[metric.GetLabel()[0].GetValue()] = metric.GetCounter().GetValue()
+		}
+		return maps.Equal(got, want)
+	})
 }
