@@ -21,7 +21,7 @@ func (r *reader) ConfirmAbsence(ctx context.Context, query access.AbsenceQuery) 
 	case credentialRefused(err):
 		return access.Absence{}, classed(err)
 	case err != nil:
-		return access.Absence{Doubt: err.Error()}, nil
+		return access.Absence{Doubt: err.Error()}, nil //nolint:nilerr // a doubt is an answer
 	}
 	return source.ConfirmEach(ctx, query.People, func(ctx context.Context, person access.PersonID) error {
 		return classed(r.checkAbsent(ctx, visible.org, person))

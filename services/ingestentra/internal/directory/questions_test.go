@@ -18,12 +18,13 @@ func TestSearchIgnoresLetterCaseInAnyScriptAndHasNoWildcards(t *testing.T) {
 	ids := w.groups("100% Ops", "a_b", "axb", "Ärzte", "ΟΔΟΣ", "Разработчики", "Straße", "İstanbul", `O'Neil\`, "開発")
 	w.sync()
 	for text, want := range map[string]string{
-		"%": "100% Ops", "a_b": "a_b", " OPS ": "100% Ops", "äRZ": "Ärzte", "A\u0308rzte": "Ärzte", "οδος": "ΟΔΟΣ", "РАБОТ": "Разработчики",
+		"%": "100% Ops", "a_b": "a_b", "0% OPS": "100% Ops", "äRZ": "Ärzte", "A\u0308rzte": "Ärzte", "οδος": "ΟΔΟΣ", "РАБОТ": "Разработчики",
 		"STRASSE": "Straße", "istanbul": "İstanbul", `'neil\`: `O'Neil\`, "発": "開発", strings.ToUpper(ids[2]): "axb", ids[2][28:]: "axb",
 	} {
 		w.wantNames(protocol.GroupQuery{Q: text}, want)
 	}
-	w.wantNames(protocol.GroupQuery{Q: "' OR 1=1 --"})
+	w.wantNames(protocol.GroupQuery{Q: " ops "}, "100% Ops")
+	w.wantNames(protocol.GroupQuery{Q: "a%b"})
 }
 
 func TestGroupsAreFilteredByType(t *testing.T) {
