@@ -71,6 +71,9 @@ func (q Question[Q, A]) respond(ctx context.Context, c *Conn, reply string, join
 		return
 	}
 	value, err := answer(ctx, question)
+	if err == nil && q.Snapshot {
+		err = ctx.Err() // a read that was cut short is for the next copy to do
+	}
 	if err == nil {
 		err = q.send(context.WithoutCancel(ctx), c, reply, value)
 	}

@@ -10,12 +10,8 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-const (
-	// A service that is working on an answer says so this often. One that is
-	// silent for much longer has died.
-	pulse   = 500 * time.Millisecond
-	silence = 10 * time.Second
-)
+// pulse is how often a service that is working on an answer says so.
+const pulse = 500 * time.Millisecond
 
 // Question is something that one service answers. Neither the question nor its
 // answer is stored, and either may be of any size up to [MaxValue].
@@ -54,14 +50,14 @@ func (q Question[Q, A]) Ask(ctx context.Context, c *Conn, question Q) (A, error)
 			return answer, Errorf(CodeUnavailable, "ask %s: %v", q.Service, err)
 		}
 	}
-	joined, err := w.collect(ctx, q.Service)
+	joined, err := w.collect(ctx, q.Service, c.patience()+2*pulse)
 	if err != nil {
 		return answer, err
 	}
 	return answer, Unpack(joined, &answer)
 }
 
-func (w *waiter) collect(ctx context.Context, service string) ([]byte, error) {
+func (w *waiter) collect(ctx context.Context, service string, silence time.Duration) ([]byte, error) {
 	var parts assembly
 	timer := time.NewTimer(silence)
 	defer timer.Stop()

@@ -78,7 +78,7 @@ func Connect(options Options) (*Conn, error) {
 	if err != nil {
 		return nil, fmt.Errorf("connect to NATS: %w", err)
 	}
-	c.js, err = jetstream.New(c.nc)
+	c.js, err = jetstream.New(c.nc, jetstream.WithDefaultTimeout(c.patience()))
 	if err == nil {
 		err = c.subscribeToAnswers()
 	}
@@ -94,6 +94,16 @@ func (c *Conn) pingInterval() time.Duration {
 		return 1500 * time.Millisecond
 	}
 	return 30 * time.Second // the most that a consumer's heartbeat may be
+}
+
+// patience is how long a silence may last before what was asked counts as lost.
+// A cluster loses requests while it elects a leader, and only asking again helps.
+// The embedded server loses none, and can only be slow.
+func (c *Conn) patience() time.Duration {
+	if c.external {
+		return 2500 * time.Millisecond
+	}
+	return 20 * time.Second
 }
 
 func (c *Conn) onReconnect(*nats.Conn) {

@@ -11,6 +11,8 @@ import (
 const (
 	leaseTTL     = 6 * time.Second
 	leaseRenewal = time.Second
+	// leaseAttempt is short, since a read may go to a replica that is paused.
+	leaseAttempt = 750 * time.Millisecond
 	leaseKey     = "holder"
 )
 
@@ -67,7 +69,7 @@ func (l *Lease) keep(ctx context.Context, renewed time.Time) {
 	for {
 		term, cancel := context.WithDeadline(ctx, renewed.Add(leaseTTL-leaseRenewal))
 		done := false
-		for !done && pause(term, leaseRenewal) == nil {
+		for wait := leaseRenewal; !done && pause(term, wait) == nil; wait = leaseAttempt / 5 {
 			renewed = time.Now()
 			done = l.renew(term)
 		}
@@ -79,25 +81,30 @@ func (l *Lease) keep(ctx context.Context, renewed time.Time) {
 }
 
 func (l *Lease) take(ctx context.Context) bool {
-	attempt, cancel := context.WithTimeout(ctx, leaseRenewal)
-	defer cancel()
-	revision, err := l.bucket.Create(attempt, leaseKey, []byte(l.holder))
-	if err != nil {
-		return l.renew(ctx)
-	}
-	l.revision = revision
-	return true
+	return l.write(ctx, func(ctx context.Context) (uint64, error) { return l.bucket.Create(ctx, leaseKey, []byte(l.holder)) }) || l.reclaim(ctx)
 }
 
-// renew reads the revision first, since a renewal that timed out may have counted.
 func (l *Lease) renew(ctx context.Context) bool {
-	ctx, cancel := context.WithTimeout(ctx, leaseRenewal)
+	return l.write(ctx, func(ctx context.Context) (uint64, error) {
+		return l.bucket.Update(ctx, leaseKey, []byte(l.holder), l.revision)
+	}) || l.reclaim(ctx)
+}
+
+// reclaim renews a lease that a write which timed out has given us after all.
+func (l *Lease) reclaim(ctx context.Context) bool {
+	return l.write(ctx, func(ctx context.Context) (uint64, error) {
+		entry, err := l.bucket.Get(ctx, leaseKey)
+		if err != nil || string(entry.Value()) != l.holder {
+			return 0, ErrLeaseLost
+		}
+		return l.bucket.Update(ctx, leaseKey, []byte(l.holder), entry.Revision())
+	})
+}
+
+func (l *Lease) write(ctx context.Context, attempt func(context.Context) (revision uint64, err error)) bool {
+	ctx, cancel := context.WithTimeout(ctx, leaseAttempt)
 	defer cancel()
-	entry, err := l.bucket.Get(ctx, leaseKey)
-	if err != nil || string(entry.Value()) != l.holder {
-		return false
-	}
-	revision, err := l.bucket.Update(ctx, leaseKey, []byte(l.holder), entry.Revision())
+	revision, err := attempt(ctx)
 	if err == nil {
 		l.revision = revision
 	}

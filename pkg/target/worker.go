@@ -13,6 +13,11 @@ import (
 	"github.com/permsync/permsync/pkg/service"
 )
 
+const (
+	reportPatience = 10 * time.Second
+	reportRetry    = 250 * time.Millisecond
+)
+
 // worker takes a target's commands one at a time. It picks each only when it
 // may write, so that an urgent command that arrives meanwhile is the next write.
 type worker struct {
@@ -81,11 +86,20 @@ func (w *worker) take() (access.Command, bool) {
 	return command, true
 }
 
-// report does not insist: the reconciler settles a lost result by reading the target.
+// report insists only for as long as an election takes. After that the reconciler
+// settles the command by reading the target.
 func (w *worker) report(ctx context.Context, result access.Result) {
 	event := events.New(w.Endpoint.Service, events.CommandFinished, w.env.Clock.Now(), result)
-	if err := w.env.Bus.Publish(context.WithoutCancel(ctx), w.Endpoint.Results(), event); err != nil {
-		w.env.Log.Warn("a result could not be reported", "target", w.Endpoint.Name, "error", err)
+	giveUp := w.env.Clock.Now().Add(reportPatience)
+	for {
+		err := w.env.Bus.Publish(context.WithoutCancel(ctx), w.Endpoint.Results(), event)
+		if err == nil {
+			return
+		}
+		if w.env.Clock.Now().After(giveUp) || !w.pause(ctx, reportRetry) {
+			w.env.Log.Warn("a result could not be reported", "target", w.Endpoint.Name, "error", err)
+			return
+		}
 	}
 }
 

@@ -70,7 +70,7 @@ func await[A any](ctx context.Context, done <-chan outcome[A]) (A, error) {
 // An ingester or applier that does not answer may be starting, or handing over
 // to its standby.
 const (
-	absencePatience = 10 * time.Second
+	absencePatience = 15 * time.Second
 	absenceRetry    = 250 * time.Millisecond
 )
 

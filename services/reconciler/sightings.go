@@ -126,15 +126,20 @@ func (r *reconciler) sightChange(t *target, resource access.Resource, account ac
 	}
 }
 
-// masked reports whether a change of team role only mirrors being an owner.
+// masked reports whether a change of team role may only mirror being an owner.
 func (r *reconciler) masked(t *target, change access.Command) bool {
 	owners := t.Rosters[access.Owners]
-	if change.Resource.Kind() != access.KindTeam || change.From == access.None || change.To == access.None || owners == nil {
+	if change.Resource.Kind() != access.KindTeam || change.From == access.None || change.To == access.None {
 		return false
 	}
-	_, owner := owners.Seats.Find(change.Account.ID)
-	_, becoming := r.book.Intents[t.Name][ledger.Cell{Place: t.place(access.Owners), AccountID: change.Account.ID}]
-	return owner || becoming
+	if owners == nil || owners.Error != "" {
+		return true
+	}
+	cell := ledger.Cell{Place: t.place(access.Owners), AccountID: change.Account.ID}
+	_, owner := owners.Seats.Find(cell.AccountID)
+	_, promoted := r.book.Grants[cell.Place][cell.AccountID]
+	_, changing := r.book.Intents[t.Name][cell]
+	return owner || promoted || changing
 }
 
 // sightOwn notes a change that the trail is told of in another way.

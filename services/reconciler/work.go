@@ -141,7 +141,9 @@ func (r *reconciler) dispatch(t *target) {
 	if t.jobs = jobs; !finished && !slices.Equal(ids, t.work.listed) {
 		event := r.event(t.tenant, events.CommandsIssued, list)
 		if err := r.Bus.Publish(r.life, t.endpoint.Commands(), event); err != nil {
-			r.Log.Warn("commands could not be issued", "target", t.Name, "error", err) // taken up again as a stall
+			r.Log.Warn("commands could not be issued", "target", t.Name, "error", err)
+			ids = nil
+			t.reached(r.now, r.Clock.Now().Add(firstRetry))
 		}
 	}
 	t.work.listed = ids
