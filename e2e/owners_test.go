@@ -93,12 +93,15 @@ func TestElevationsThroughOutages(t *testing.T) {
 	r, inbox := ownersRig(t)
 	r.Activate("gh-owners", "ada", time.Hour)
 	inbox.Inject(wire.Fault{Path: "/mail", Status: http.StatusServiceUnavailable})
-	r.GitHub.Inject(wire.Fault{Method: http.MethodPut, Status: http.StatusBadGateway, Times: 2})
+	r.Staff("cy")
+	r.Activate("gh-owners", "cy", time.Hour)
+	r.GitHub.Inject(wire.Fault{Method: http.MethodPut, Path: "/cy", Status: http.StatusBadGateway, Times: 2})
 	p := r.Start("--apply")
 
 	step(r, "a failing GitHub is retried, and failing mail blocks nothing", func(t *testing.T) {
 		p.AwaitRole("ada", githubsim.Owner)
-		printsAs(t, "writes tried", len(writesTried(&r.GitHub.Tap)), "3")
+		p.AwaitRole("cy", githubsim.Owner)
+		printsAs(t, "writes tried", len(writesTried(&r.GitHub.Tap)), "4")
 		inbox.ClearFaults()
 		p.AwaitLetter(inbox, sandbox.Mail("ada"), granted)
 	})
@@ -112,7 +115,7 @@ func TestElevationsThroughOutages(t *testing.T) {
 		r.Run("status").Expect(1, "failing")
 		p.AwaitReady(r.Metrics)
 		printsAs(t, "errors are counted", r.Metric("permission_sync_errors_total") > 0, "true")
-		r.ExpectWrites("set-role ada admin")
+		r.ExpectWrites("set-role ada admin", "set-role cy admin")
 	})
 	step(r, "the ledger survives a crash, and the restart catches up", func(*testing.T) {
 		p.Kill()
