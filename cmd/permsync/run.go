@@ -145,7 +145,7 @@ func (a *app) serveOnce(ctx context.Context, run instance, probes *probes, hangu
 
 func unlessStopped(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
-		return nil
+		return nil //nolint:nilerr // what a stop cuts short is no failure
 	}
 	return err
 }

@@ -25,7 +25,7 @@ type client struct {
 	env    *service.Env
 	target *config.Target
 	http   *apiclient.Client
-	sdk    *gitlab.Client
+	sdk    *gitlab.Client //nolint:staticcheck // the module has moved, and this last release does all that we need
 
 	// places holds a place for each access.Resource that has been resolved.
 	places sync.Map
@@ -47,7 +47,7 @@ func connect(env *service.Env, target *config.Target) (target.Connection, error)
 	})
 	// Credentials, retries and pacing are all left to apiclient.
 	var err error
-	c.sdk, err = gitlab.NewOAuthClient("",
+	c.sdk, err = gitlab.NewOAuthClient("", //nolint:staticcheck // as above
 		gitlab.WithBaseURL(target.URL),
 		gitlab.WithHTTPClient(c.http.Client),
 		gitlab.WithCustomRetry(func(context.Context, *http.Response, error) (bool, error) { return false, nil }),

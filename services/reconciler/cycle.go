@@ -122,8 +122,8 @@ func (r *reconciler) cycleReport(c *cycle) plan.Report {
 		}
 	}
 	if c.Apply {
-		rehearsed := slices.DeleteFunc(report.Changes, func(change plan.Change) bool { return !change.DryRun })
-		report.Changes = append(rehearsed, c.made...)
+		live := func(change plan.Change) bool { return !change.DryRun }
+		report.Changes = append(slices.DeleteFunc(report.Changes, live), c.made...)
 		slices.SortStableFunc(report.Changes, plan.ByPlace)
 	}
 	report.Errors = append(report.Errors, added(report.Errors, c.refused)...)

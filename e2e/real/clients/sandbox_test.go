@@ -52,3 +52,13 @@ func TestPythonGitLabDrivesTheSandbox(t *testing.T) {
 	drive(r, "python_gitlab_client.py", r.GitLabURL, r.Secrets["GITLAB_TOKEN"])
 	r.ExpectWrites("add acme ada 20", "update acme ada 30", "add acme/infra ada 40", "remove acme ada 30")
 }
+
+func TestTheScriptsPassTheirLinter(t *testing.T) {
+	python, err := install.Python("ruff==0.17.8")
+	if err == nil {
+		err = install.Run("testdata", python, "-m", "ruff", "check", "--no-cache")
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+}
