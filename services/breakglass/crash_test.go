@@ -42,10 +42,14 @@ func (w *world) crashDuring(action func() error, write int, afterEffect bool) bo
 		Path: "/realms/" + w.id, Gate: make(chan struct{}), AfterEffect: afterEffect,
 		Match: func(r *http.Request) bool { return r.Method != http.MethodGet && crash.reached() },
 	})()
-	done := make(chan error, 1)
-	go func() { done <- action() }()
+	var err error
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		err = action()
+	}()
 	select {
-	case err := <-done:
+	case <-done:
 		w.must(err)
 		return false
 	case <-crash.hit:

@@ -77,7 +77,8 @@ func (t *tenant) invite(ctx context.Context, email string, by protocol.Actor) er
 			return err
 		}
 	}
-	t.Invitations = append(others, invitation{Email: email, UserID: user.ID, ExpiresAt: t.now().Add(invitationLifetime)})
+	t.Invitations = others
+	t.Invitations = append(t.Invitations, invitation{Email: email, UserID: user.ID, ExpiresAt: t.now().Add(invitationLifetime)})
 	action := t.action(by)
 	action.Account, action.ExpiresAt = email, t.invitation(email).ExpiresAt
 	t.note(events.TenantAdminInvited, action)
