@@ -38,9 +38,14 @@ func NewAccess(seats ...Seat) *Access {
 	return a
 }
 
+// BearsOnAccess reports whether [Access.Replay] takes note of the event.
+func BearsOnAccess(event events.Event) bool {
+	return !event.DryRun && slices.Contains([]events.Type{events.ResourceObserved, events.AccessRestated, events.ChangeApplied, events.ChangeObserved}, event.Type)
+}
+
 // Replay takes the trail's next event.
 func (a *Access) Replay(event events.Event) error {
-	if event.DryRun {
+	if !BearsOnAccess(event) {
 		return nil
 	}
 	switch event.Type {

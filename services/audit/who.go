@@ -40,62 +40,75 @@ func (s *server) seatsAt(ctx context.Context, db *sql.DB, end extent, at int64) 
 	if err := db.QueryRowContext(ctx, lastBlockBy, at).Scan(&lastBlock); err != nil {
 		return nil, err
 	}
-	from, seats, err := loadSnapshot(ctx, db, at, end.lastBlock)
+	last, err := loadSnapshot(ctx, db, at, end.lastBlock)
 	if err != nil {
 		return nil, err
 	}
-	access, replayed := trail.NewAccess(seats...), 0
-	err = s.store.scan(ctx, max(from+1, end.firstBlock), min(lastBlock, end.lastBlock), func(b block) error {
+	access, newest, replayed := trail.NewAccess(last.seats...), last.newest, 0
+	err = s.store.scan(ctx, max(last.block+1, end.firstBlock), min(lastBlock, end.lastBlock), func(b block) error {
 		if b.foreign() {
 			return nil
 		}
-		if err := replayBlock(access, b, at); err != nil {
+		newestHere, err := replayBlock(access, b, at)
+		if err != nil {
 			return err
 		}
 		// Spacing snapshots by their size keeps them from outgrowing the events.
-		if replayed += len(b.lines); replayed < max(snapshotEvery, len(seats)/2) || nanos(b.newest) > at {
+		newest, replayed = max(newest, newestHere), replayed+len(b.lines)
+		if replayed < max(snapshotEvery, len(last.seats)/2) || newest > at {
 			return nil
 		}
 		bus.Progress(ctx, fmt.Sprintf("replaying the trail: block %d of %d", b.number, lastBlock))
-		seats, replayed = access.Seats(), 0
-		return saveSnapshot(ctx, db, b, seats)
+		last, replayed = snapshot{block: b.number, newest: newest, seats: access.Seats()}, 0
+		return last.save(ctx, db)
 	})
 	return access.Seats(), err
 }
 
 const lastBlockBy = `SELECT coalesce((SELECT block FROM events WHERE +time <= ? ORDER BY seq DESC LIMIT 1), 0)`
 
-func replayBlock(access *trail.Access, b block, at int64) error {
+// replayBlock leaves out what came after the moment, and returns the latest time of any event that bears on access.
+func replayBlock(access *trail.Access, b block, at int64) (newest int64, err error) {
 	for i, line := range b.lines {
 		var event events.Event
-		err := json.Unmarshal(line, &event)
-		if err == nil && nanos(event.Time) <= at {
-			err = access.Replay(event)
+		if err = json.Unmarshal(line, &event); err == nil && trail.BearsOnAccess(event) {
+			if newest = max(newest, nanos(event.Time)); nanos(event.Time) <= at {
+				err = access.Replay(event)
+			}
 		}
 		if err != nil {
-			return fmt.Errorf("event %d of the trail cannot be read; run `permsync audit verify`: %w", b.first+uint64(i), err)
+			return 0, fmt.Errorf("event %d of the trail cannot be read; run `permsync audit verify`: %w", b.first+uint64(i), err)
 		}
 	}
-	return nil
+	return newest, nil
 }
 
-func loadSnapshot(ctx context.Context, db *sql.DB, at int64, lastBlock uint64) (number uint64, seats []trail.Seat, err error) {
+// snapshot is everyone's access after a block.
+type snapshot struct {
+	block uint64
+	// newest is the first moment that it serves. Only events that bear on access
+	// count, so that another service's wrong clock does not put it off.
+	newest int64
+	seats  []trail.Seat
+}
+
+func loadSnapshot(ctx context.Context, db *sql.DB, at int64, lastBlock uint64) (s snapshot, err error) {
 	var packed []byte
-	err = db.QueryRowContext(ctx, `SELECT block, seats FROM snapshots WHERE newest <= ? AND block <= ? ORDER BY block DESC LIMIT 1`, at, lastBlock).
-		Scan(&number, &packed)
+	err = db.QueryRowContext(ctx, `SELECT block, newest, seats FROM snapshots WHERE newest <= ? AND block <= ? ORDER BY block DESC LIMIT 1`, at, lastBlock).
+		Scan(&s.block, &s.newest, &packed)
 	if errors.Is(err, sql.ErrNoRows) {
-		return 0, nil, nil
+		return snapshot{}, nil
 	}
-	if err == nil && bus.Unpack(packed, &seats) != nil {
+	if err == nil && bus.Unpack(packed, &s.seats) != nil {
 		err = errStaleIndex
 	}
-	return number, seats, err
+	return s, err
 }
 
-func saveSnapshot(ctx context.Context, db *sql.DB, b block, seats []trail.Seat) error {
-	parts, err := bus.Pack(seats)
+func (s snapshot) save(ctx context.Context, db *sql.DB) error {
+	parts, err := bus.Pack(s.seats)
 	if err == nil {
-		_, err = db.ExecContext(ctx, `REPLACE INTO snapshots VALUES (?, ?, ?)`, b.number, nanos(b.newest), bytes.Join(parts, nil))
+		_, err = db.ExecContext(ctx, `REPLACE INTO snapshots VALUES (?, ?, ?)`, s.block, s.newest, bytes.Join(parts, nil))
 	}
 	return err
 }
