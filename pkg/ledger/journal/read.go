@@ -26,6 +26,7 @@ func Read(ctx context.Context, conn *bus.Conn) (*ledger.State, error) {
 type replay struct {
 	state       *ledger.State
 	last, whole uint64
+	delivered   uint64
 	// witnessed is how far the log is known to have reached the trail, and
 	// unrecorded holds the events of the records past that.
 	witnessed  uint64
@@ -134,6 +135,9 @@ func (r *replay) add(msg jetstream.Msg) error {
 	meta, err := msg.Metadata()
 	if err != nil {
 		return err
+	}
+	if r.delivered++; meta.Sequence.Consumer != r.delivered {
+		return errors.New("a message was lost on its way here") // which is no damage to the ledger
 	}
 	r.expect(meta.Sequence.Stream)
 	r.last = meta.Sequence.Stream
