@@ -130,6 +130,9 @@ func (a *app) serveOnce(ctx context.Context, run instance, probes *probes, hangu
 		case problem := <-broken:
 			if problem != nil {
 				a.log.Error("stopping the services", "error", problem)
+				// Whoever waits for the server's answer would wait in vain.
+				group.Depose(errStorage)
+				s.Conn.Close()
 				err = errStorage
 			}
 		case <-hangups:

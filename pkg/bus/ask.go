@@ -50,14 +50,15 @@ func (q Question[Q, A]) Ask(ctx context.Context, c *Conn, question Q) (A, error)
 			return answer, Errorf(CodeUnavailable, "ask %s: %v", q.Service, err)
 		}
 	}
-	joined, err := w.collect(ctx, q.Service, c.patience()+2*pulse)
+	joined, err := w.collect(ctx, c, q.Service)
 	if err != nil {
 		return answer, err
 	}
 	return answer, Unpack(joined, &answer)
 }
 
-func (w *waiter) collect(ctx context.Context, service string, silence time.Duration) ([]byte, error) {
+func (w *waiter) collect(ctx context.Context, c *Conn, service string) ([]byte, error) {
+	silence := c.patience() + 2*pulse
 	var parts assembly
 	timer := time.NewTimer(silence)
 	defer timer.Stop()
@@ -65,6 +66,8 @@ func (w *waiter) collect(ctx context.Context, service string, silence time.Durat
 		select {
 		case <-ctx.Done():
 			return nil, ctx.Err()
+		case <-c.closed:
+			return nil, Errorf(CodeUnavailable, "the connection to the %s service is closed", service)
 		case <-timer.C:
 			return nil, Errorf(CodeUnavailable, "the %s service stopped answering", service)
 		case f := <-w.frames:

@@ -41,6 +41,7 @@ type Conn struct {
 
 	inbox   string
 	waiters sync.Map // question id to *waiter
+	closed  chan struct{}
 
 	mu          sync.Mutex
 	reconnected chan struct{}
@@ -56,6 +57,7 @@ func Connect(options Options) (*Conn, error) {
 		replicas:    max(options.Replicas, 1),
 		external:    options.URL != "",
 		reconnected: make(chan struct{}),
+		closed:      make(chan struct{}),
 	}
 	prefix := "_INBOX." + options.Name
 	c.inbox = prefix + "." + rand.Text() + "."
@@ -73,6 +75,7 @@ func Connect(options Options) (*Conn, error) {
 		// What was said during an outage is stale by its end.
 		nats.ReconnectBufSize(-1),
 		nats.ReconnectHandler(c.onReconnect),
+		nats.ClosedHandler(func(*nats.Conn) { close(c.closed) }),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { c.log.Warn("NATS", "error", err) }),
 	}, options.NATS...)...)
 	if err != nil {

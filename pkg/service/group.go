@@ -49,8 +49,15 @@ func Start(ctx context.Context, env Env, definitions ...Definition) (*Group, err
 // Stop lets each service finish what it has in flight, the last one first.
 func (g *Group) Stop() {
 	for _, m := range slices.Backward(g.members) {
-		m.stop()
+		m.stop(nil)
 		<-m.stopped
+	}
+}
+
+// Depose tells every service at once to give up what it has in flight.
+func (g *Group) Depose(cause error) {
+	for _, m := range g.members {
+		m.stop(cause)
 	}
 }
 
@@ -71,7 +78,7 @@ func Ping(service string) bus.Question[bus.Nothing, bus.Nothing] {
 type member struct {
 	Definition
 	env     Env
-	stop    context.CancelFunc
+	stop    context.CancelCauseFunc
 	stopped chan struct{}
 
 	started   chan error
@@ -81,7 +88,7 @@ type member struct {
 func start(ctx context.Context, env Env, definition Definition) *member {
 	env.Log = env.Log.With("service", definition.Name)
 	m := &member{Definition: definition, env: env, started: make(chan error, 1), stopped: make(chan struct{})}
-	ctx, m.stop = context.WithCancel(context.WithoutCancel(ctx))
+	ctx, m.stop = context.WithCancelCause(context.WithoutCancel(ctx))
 	go m.supervise(ctx)
 	return m
 }
