@@ -165,6 +165,11 @@ services:
       - keycloak-client-secret
       - keycloak-smtp-url
       - secret-store-credential
+      - zitadel-webhook-key
+      - github-webhook-secret
+      - gitlab-webhook-secret
+      - console-token
+      - console-oidc-secret
 
   sandbox:
     <<: *image
