@@ -44,7 +44,9 @@ type Change struct {
 	minOwners int
 	// costsOwner is set if the resource would have one active owner fewer.
 	costsOwner bool
-	stop       *stop
+	// overdue is set if the grant's known end time has come.
+	overdue bool
+	stop    *stop
 }
 
 // Key identifies the change, whatever its reason.

@@ -111,7 +111,7 @@ func compareHolders(a, b ledger.Holder) int {
 // feedListing returns a feed that lists the person as someone who could be entitled.
 func (s *seating) feedListing(holder ledger.Holder) *feed {
 	for _, f := range s.feeds {
-		if !f.readable() || f.rule.Source != holder.Source || !f.lists(holder.Person) {
+		if !f.readable() || !s.ends(f) || f.rule.Source != holder.Source || !f.lists(holder.Person) {
 			continue
 		}
 		person := s.Sources[holder.Source].People[holder.Person]
@@ -137,16 +137,29 @@ func (s *seating) awaitEnds() {
 
 // closing returns the ops that take a grant out of the ledger.
 func (s *seating) closing(grant ledger.Grant) []ledger.Op {
-	ops := []ledger.Op{{Drop: true, Grant: &grant}}
+	return append([]ledger.Op{{Drop: true, Grant: &grant}}, s.ending(grant)...)
+}
+
+// lowering returns the ops that leave a lower role of a grant, under the rule that gives it.
+func (s *seating) lowering(grant ledger.Grant, to access.Role) []ledger.Op {
+	rest := grant
+	rest.Role = to
+	if w := s.wants[grant.AccountID]; w.role != access.None {
+		rest.Holder, rest.Rule, rest.Activation = w.holder(), w.feed.rule.Name, w.activation
+	}
+	return append([]ledger.Op{{Grant: &rest}}, s.ending(grant)...)
+}
+
+func (s *seating) ending(grant ledger.Grant) []ledger.Op {
 	// Someone who is still entitled, under another account say, has had no ending.
 	if !s.elevating() && grant.Activation == nil || s.entitled[grant.Holder] {
-		return ops
+		return nil
 	}
-	return append(ops, ledger.Op{Ending: &ledger.Ending{
+	return []ledger.Op{{Ending: &ledger.Ending{
 		Place: grant.Place, Holder: grant.Holder, GrantedAt: grant.At,
 		Activation: cmp.Or(s.expired[grant.Holder], grant.Activation),
 		SeenAbsent: !s.offline && s.feedListing(grant.Holder) == nil,
-	}})
+	}}}
 }
 
 func (s *seating) overdue(grant ledger.Grant) bool {
@@ -166,9 +179,9 @@ func (s *seating) expireOffline(reads *part) *part {
 	s.countOwners()
 	for _, id := range slices.Sorted(maps.Keys(s.grants)) {
 		grant, seat := s.grants[id], s.seatOf(id)
-		rule := s.rule(grant.Rule)
-		if s.overdue(grant) && (rule == nil || rule.ExpireOffline) && s.wants[id].keep == access.None && seat.Role == grant.Role {
-			s.takeAway(seat, grant.Before)
+		rule, to := s.rule(grant.Rule), higher(s.wants[id].keep, grant.Before)
+		if s.overdue(grant) && (rule == nil || rule.ExpireOffline) && to.Rank() < seat.Role.Rank() && seat.Role == grant.Role {
+			s.takeAway(seat, to)
 		}
 	}
 	return reads

@@ -133,7 +133,7 @@ func (p *pass) forgetApprovals(planned map[string]bool) {
 }
 
 // Counted reports whether the change counts towards a mass removal.
-func (c Change) Counted() bool { return c.Lowers() && !c.Elevation && !c.Released }
+func (c Change) Counted() bool { return c.Lowers() && !c.Elevation && !c.overdue && !c.Released }
 
 func (p *pass) markMassRemoval(changes []Change) []Change {
 	// Sets, so that someone who keeps being put back by hand counts once.

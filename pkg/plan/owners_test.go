@@ -164,3 +164,29 @@ func TestAdoptableListsEntitledOwnersOutsideTheLedger(t *testing.T) {
 	w.equal("grants", len(grants), 1)
 	w.equal("grant", []string{grants[0].Login, string(grants[0].Before)}, []string{"ada", "member"})
 }
+
+func TestADoubtedRemovalFromTheOrganizationDemotesNobody(t *testing.T) {
+	w := elevated(t, ownerRule(), rule("staff", "staff", access.Org, access.Member, PruneAll))
+	w.list("staff")
+	w.doubted = []access.PersonID{"ada", "bo"}
+	w.equal("changes before the second opinion", lines(Compute(w.Input).Changes), []string{})
+	w.approve(w.expectHeld(EmptySource, 3))
+	w.apply()
+	w.apply()
+	w.equal("members", len(w.Target.Rosters[access.Org].Seats), 1)
+	w.equal("grants", len(w.Ledger.Grants), 0)
+}
+
+func TestAMaintainersGrantOutlastsTheirTimeAsAnOwner(t *testing.T) {
+	const team access.Resource = "team/core"
+	w := newWorld(t, rule("leads", "leads", team, access.Maintainer, PruneGranted))
+	w.seat(team, access.Member, "ada")
+	w.list("leads", "ada")
+	w.expect("team/core ada member>maintainer")
+
+	w.seat(access.Owners, access.Owner, "ada")
+	w.list("leads")
+	w.expect()
+	w.seat(access.Owners, access.None, "ada")
+	w.expect("team/core ada maintainer>member")
+}

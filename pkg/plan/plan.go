@@ -25,6 +25,9 @@ type pass struct {
 	undecided []*Rule
 	// leaving holds the accounts that are to be removed from the organization.
 	leaving map[access.AccountID]bool
+	// doubted holds those of them whose removal the listings cannot bear: with
+	// the objection, or with nil while a second opinion is awaited.
+	doubted map[access.AccountID]*stop
 }
 
 // Compute plans one target.
@@ -49,6 +52,7 @@ func newPass(in Input) *pass {
 		result:  &Plan{Report: NewReport(), parts: map[access.Resource]*part{}},
 		feeds:   map[access.Resource][]*feed{},
 		leaving: map[access.AccountID]bool{},
+		doubted: map[access.AccountID]*stop{},
 	}
 	p.accounts = newAccounts(in)
 	p.Rules = slices.SortedFunc(slices.Values(in.Rules), func(a, b Rule) int { return cmp.Compare(a.Name, b.Name) })
@@ -87,9 +91,13 @@ func (p *pass) rule(name string) *Rule {
 }
 
 func (p *pass) noteLeaving(org *part) {
-	for _, change := range slices.Concat(org.changes, org.unconfirmed) {
-		if change.Action == access.ActionRevoke && !change.DryRun {
-			p.leaving[change.AccountID] = true
+	for i, change := range slices.Concat(org.changes, org.unconfirmed) {
+		if change.Action != access.ActionRevoke || change.DryRun {
+			continue
+		}
+		p.leaving[change.AccountID] = true
+		if unconfirmed := i >= len(org.changes); unconfirmed || change.stop != nil {
+			p.doubted[change.AccountID] = change.stop
 		}
 	}
 }

@@ -239,3 +239,33 @@ func TestExplainShowsWhereTheChainBreaks(t *testing.T) {
 	})
 	w.equal("a standing owner", Explain(w.Input, "root")[0].Person == nil, true)
 }
+
+func TestAnInvitationThatOnlySeemedToLapseIsStillCancelled(t *testing.T) {
+	w := newWorld(t, rule("staff", "staff", access.Org, access.Member, PruneGranted))
+	w.list("staff", "ada", "root")
+	effect := w.plan().Changes[0].Effect
+	effect[0].Grant.Invitations = 1
+	w.Ledger.Apply(effect...)
+
+	// She renames. The list has her new login before a look at her account tells it.
+	w.Target.Rosters[access.Org].Invited = []access.Invitation{{Login: "ada2", Role: access.Member}}
+	w.plan()
+	w.Target.Logins = map[access.AccountID]string{w.account("ada").ID: "ada2"}
+	w.expect()
+
+	w.list("staff", "root")
+	w.expect("org ada2 member>")
+}
+
+func TestGrantsOnAGoneTeamDoNotWaitForATeamThatHasItsName(t *testing.T) {
+	w := newWorld(t, rule("core", "core", "team/core", access.Member, PruneGranted))
+	w.seat(access.Org, access.Member, "ada")
+	w.seat("team/core", access.None)
+	w.list("core", "ada")
+	w.expect("team/core ada >member")
+
+	delete(w.Target.Rosters, "team/core")
+	w.Target.Catalog = access.Catalog{"team/core": "team/core-1"}
+	w.seat("team/core-1", access.Member, "ada")
+	w.equal("pending", w.expect().Pending, false)
+}

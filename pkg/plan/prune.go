@@ -44,8 +44,10 @@ func (s *seating) prune(seat access.Seat, justified access.Role) {
 	case seat.Role.Rank() > grant.Role.Rank() && !s.masked(seat):
 		s.checkFor(seat.Role, grant, seat)
 		s.keep(seat, "not in the ledger")
-	case seat.Role.Rank() <= grant.Before.Rank() || s.masked(seat) && grant.Before != access.None:
+	case seat.Role.Rank() <= grant.Before.Rank():
 		s.check(grant, seat)
+	case s.masked(seat) && grant.Before != access.None:
+		s.keep(seat, "an owner, whose role in a team can be lowered only once they are not")
 	case !slices.ContainsFunc(s.feeds, func(f *feed) bool { return f.muted && f.rule.Name == grant.Rule }):
 		s.takeAway(seat, higher(justified, grant.Before))
 	}
@@ -73,8 +75,7 @@ func (s *seating) takeAway(seat access.Seat, to access.Role) {
 	if granted && to.Rank() <= grant.Before.Rank() {
 		change.Effect = s.closing(grant)
 	} else if granted {
-		grant.Role = to
-		change.Effect = []ledger.Op{{Grant: &grant}}
+		change.Effect = s.lowering(grant, to)
 	}
 	if seat.Role == access.Owner && s.resource.Kind() != access.KindProject {
 		change.minOwners = s.Guards.MinOwners
@@ -83,11 +84,16 @@ func (s *seating) takeAway(seat access.Seat, to access.Role) {
 	if rule := s.rule(grant.Rule); s.offline && rule != nil {
 		change.DryRun = rule.DryRun
 	}
-	if s.overdue(grant) || s.leaving[seat.ID] {
+	change.overdue = s.overdue(grant)
+	switch objection, doubted := s.doubted[seat.ID]; {
+	case change.overdue || s.leaving[seat.ID] && !doubted:
 		s.part.changes = append(s.part.changes, change) // no listing is being trusted
-		return
+	case !doubted || s.wants[seat.ID].keep == access.None:
+		s.trustListings(change, grant)
+	case objection != nil:
+		change.stop = objection // only the removal calls for the demotion, so they are held as one
+		s.part.changes = append(s.part.changes, change)
 	}
-	s.trustListings(change, grant)
 }
 
 func (s *seating) unremovable(seat access.Seat, change *Change) string {

@@ -30,7 +30,7 @@ func (s *seating) raise(seat access.Seat, w want) (Change, bool) {
 		grant.Before, grant.Invitations = lower(old.Before, seat.Role), old.Invitations
 	}
 	change.Effect = []ledger.Op{{Grant: &grant}}
-	if ending, ended := s.endings[grant.Holder]; ended {
+	if ending, ended := s.endings[grant.Holder]; ended && s.ends(w.feed) {
 		change.Effect = append(change.Effect, ledger.Op{Drop: true, Ending: &ending})
 	}
 	return change, true
@@ -117,7 +117,9 @@ func (s *seating) invitation(account access.Account) (access.Invitation, bool) {
 func (s *seating) decideOutsider(seat access.Seat, w want) {
 	grant, granted := s.grants[seat.ID]
 	invitation, invited := s.invitation(seat.Account)
-	ours := invited && granted && grant.Invitations > 0 && !grant.Lapsed && invitation.Role == grant.Role
+	// Until we give up, one that is back after a lapse was only missed, under a new login say.
+	gaveUp := grant.Lapsed && grant.Invitations >= maxInvitations
+	ours := invited && granted && grant.Invitations > 0 && !gaveUp && invitation.Role == grant.Role
 	switch {
 	case w.keep != access.None && (invited || w.role == access.None):
 	case w.keep != access.None:

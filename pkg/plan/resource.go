@@ -78,7 +78,7 @@ func (p *pass) stillSettled(resource access.Resource, versions []uint64) bool {
 // rosterOf returns nil for a team that does not exist yet.
 func (p *pass) rosterOf(resource access.Resource, reads *part) *Roster {
 	target := p.Target
-	_, listed := target.Catalog.Find(resource)
+	found, _ := target.Catalog.Find(resource)
 	if resource != access.Org && resource != access.Owners {
 		if target.Fault != "" {
 			reads.problems = append(reads.problems, Problem{Origin: target.Name, Message: target.Fault})
@@ -96,7 +96,7 @@ func (p *pass) rosterOf(resource access.Resource, reads *part) *Roster {
 			reads.versions = nil // who else is in the organization does not unsettle a team
 		}
 	}
-	if resource.Kind() == access.KindTeam && !listed {
+	if resource.Kind() == access.KindTeam && found != resource {
 		return nil
 	}
 	return p.require(resource, reads)

@@ -38,11 +38,15 @@ func (p *pass) seat(resource access.Resource, roster *Roster, feeds []*feed) *se
 		wants:  map[access.AccountID]want{}, suspects: map[access.AccountID]want{},
 		entitled: map[ledger.Holder]bool{}, expired: map[ledger.Holder]*access.Activation{},
 	}
-	s.timed = s.elevating() || slices.ContainsFunc(feeds, func(f *feed) bool { return f.rule.Selector.PIM })
+	s.timed = s.elevating() || slices.ContainsFunc(feeds, s.ends)
 	return s
 }
 
 func (s *seating) elevating() bool { return s.resource == access.Owners }
+
+// ends reports whether the feed's grants have an ending. A standing role
+// beneath one neither prolongs it nor is kept away by it.
+func (s *seating) ends(f *feed) bool { return s.elevating() || f.rule.Selector.PIM }
 
 func (s *seating) plan() *part {
 	if problem := s.pruneConflict(); problem != nil {

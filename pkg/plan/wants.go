@@ -90,7 +90,7 @@ func (s *seating) gatherWants() {
 func (s *seating) addWant(w want) {
 	m := s.accounts.of(w.feed.rule.Source, w.person)
 	w.pin = m.pin
-	if s.timed {
+	if s.ends(w.feed) {
 		if !s.inTime(&w) {
 			return
 		}
