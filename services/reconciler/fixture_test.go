@@ -26,7 +26,7 @@ mode: apply
 sources:
   idp: {type: zitadel, url: "https://idp.example.com", project_id: "1", token: "env:UNUSED", interval: 1h}
 targets:
-  lab: {type: gitlab, url: "https://lab.example.com", token: "env:UNUSED", interval: 1h, accounts: {idp: {from: username, match: username}}}
+  lab: {type: gitlab, url: "https://lab.example.com", token: "env:UNUSED", interval: 2h, accounts: {idp: {from: username, match: username}}}
 rules:
   - {name: on-call, from: {source: idp, role: oncall}, to: {target: lab, group: acme, role: maintainer}, prune: granted}
 `
@@ -54,11 +54,14 @@ type stage struct {
 	onCall bool
 	role   access.Role
 	list   []access.Command
+	// path is where the group is now, and outage why its members cannot be read.
+	path   access.Resource
+	outage string
 }
 
 func newStage(t *testing.T) *stage {
 	t.Parallel()
-	s := &stage{t: t, env: servicetest.Env(t, servicetest.Config(t, oneRule), nil), clock: clockwork.NewFakeClock(), onCall: true}
+	s := &stage{t: t, env: servicetest.Env(t, servicetest.Config(t, oneRule), nil), clock: clockwork.NewFakeClock(), onCall: true, path: group}
 	s.env.Clock = s.clock
 	ctx, conn := t.Context(), s.env.Bus
 	s.check(source.Serve(ctx, &s.env, idp, s))
@@ -127,10 +130,11 @@ func (s *stage) ConfirmAbsence(_ context.Context, query access.AbsenceQuery) (ac
 func (s *stage) readTarget(context.Context, access.TargetQuery) (access.TargetSnapshot, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	roster := access.Roster{Resource: group, Seats: access.Seats{}.Set(access.Seat{Account: ada, Role: s.role})}
+	roster := access.Roster{Resource: s.path, Seats: access.Seats{}.Set(access.Seat{Account: ada, Role: s.role}), Error: s.outage}
 	roster.Digest = access.DigestOf(roster)
 	catalog := access.Catalog{}
-	catalog.Add(group, group)
+	catalog.Add(s.path, s.path)
+	catalog.Add(group, s.path)
 	return access.TargetSnapshot{Identity: "lab", Catalog: catalog, Rosters: []access.Roster{roster}}, nil
 }
 
@@ -149,6 +153,13 @@ func (s *stage) setOnCall(onCall bool, changes int) {
 	ask(s, protocol.SyncNow, protocol.Caller{})
 	servicetest.Eventually(s.t, "the plan follows the source", func() bool {
 		return len(ask(s, protocol.GetPlan, protocol.Caller{}).Changes) == changes
+	})
+}
+
+func (s *stage) awaitErrors(want int) {
+	s.t.Helper()
+	servicetest.Eventually(s.t, "the plan shows the failed reads", func() bool {
+		return len(ask(s, protocol.GetPlan, protocol.Caller{}).Errors) == want
 	})
 }
 

@@ -55,6 +55,7 @@ func (r *reconciler) input(t *target) plan.Input {
 
 func (r *reconciler) replan(t *target) {
 	r.settleFromRosters(t)
+	r.followMoves(t)
 	r.sight(t)
 	for again := true; again; {
 		t.plan = plan.Compute(r.input(t))

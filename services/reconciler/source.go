@@ -2,6 +2,7 @@ package reconciler
 
 import (
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -190,6 +191,7 @@ func (r *reconciler) takeListings(s *source, query access.SourceQuery, snapshot 
 	for _, listing := range snapshot.Listings {
 		answers[listing.Group] = listing
 	}
+	var taken []*plan.Listing
 	for id, withPIM := range expectedListings(query, snapshot) {
 		listing, answered := answers[id]
 		if !answered {
@@ -204,12 +206,42 @@ func (r *reconciler) takeListings(s *source, query access.SourceQuery, snapshot 
 		case !listing.Unchanged:
 			read.Version, changed, s.withPIM[id] = r.nextVersion(), true, withPIM
 			s.Listings[id] = &plan.Listing{Listing: listing, Read: read}
-			for _, person := range listing.Members {
-				s.People[person] = snapshot.People[person]
+			taken = append(taken, s.Listings[id])
+		}
+	}
+	for _, listing := range taken {
+		for _, id := range listing.Members {
+			person, known := snapshot.People[id], s.People[id]
+			if known == nil || reflect.DeepEqual(known, person) || s.supersedes(listing, id, answers) {
+				s.People[id] = person
 			}
 		}
 	}
 	return changed
+}
+
+// supersedes reports whether a listing that describes a person differently is as
+// new as any that has them. The listings that lose are read in full next time:
+// a heartbeat would never put right what a lagging replica has said.
+func (s *source) supersedes(listing *plan.Listing, person access.PersonID, alongside map[access.GroupID]access.Listing) bool {
+	var others []*plan.Listing
+	for id, other := range s.Listings {
+		_, sameRead := alongside[id]
+		if _, listed := slices.BinarySearch(other.Members, person); !listed {
+			continue
+		}
+		if other.At.After(listing.At) {
+			listing.Digest = ""
+			return false
+		}
+		if !sameRead {
+			others = append(others, other)
+		}
+	}
+	for _, other := range others {
+		other.Digest = ""
+	}
+	return true
 }
 
 // expectedListings says, of each group whose listing was asked for, whether with activations.

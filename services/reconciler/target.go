@@ -103,9 +103,29 @@ func (r *reconciler) pollAlongside(t *target, s *source, e errand) {
 	}
 	if t.failing() {
 		t.lanes[fullLane].queue(e) // an outage should not last until the next look for drift
-	} else if t.plan != nil && t.plan.Needs.Members {
-		t.lanes[hintLane].queue(errand{cause: e.cause, resources: map[access.Resource]bool{access.Org: true}})
+		return
 	}
+	again := t.failedRosters()
+	if t.plan != nil && t.plan.Needs.Members {
+		again[access.Org] = true
+	}
+	if len(again) > 0 {
+		t.lanes[hintLane].queue(errand{cause: e.cause, resources: again})
+	}
+}
+
+// failedRosters lists the resources that exist and could not be read.
+func (t *target) failedRosters() map[access.Resource]bool {
+	failed := map[access.Resource]bool{}
+	for resource, roster := range t.Rosters {
+		if roster.Error == "" || resource == access.Owners && t.lanes[urgentLane].queued != nil {
+			continue
+		}
+		if found, _ := t.Catalog.Find(resource); found == resource {
+			failed[resource] = true
+		}
+	}
+	return failed
 }
 
 func (t *target) failing() bool {
@@ -209,6 +229,7 @@ func (t *target) takeCatalog(snapshot access.TargetSnapshot, read plan.Read) {
 			catalog.Add(alias, resource)
 		}
 	}
+	aliasMoved(t.Catalog, catalog)
 	t.Catalog = catalog
 }
 
