@@ -187,7 +187,11 @@ func (t *tenant) lockOut(ctx context.Context) error {
 	err := t.realm.SetEnabled(ctx, t.Account.UserID, false)
 	switch {
 	case keycloak.IsNotFound(err):
-		return nil
+		// The user is gone only if the realm is there: its admins can rename it.
+		if _, err = t.realm.Settings(ctx); keycloak.IsNotFound(err) {
+			return fmt.Errorf("%w; if the realm was renamed, rename it back, and if it was deleted, run `permsync tenant forget`", err)
+		}
+		return err
 	case keycloak.IsRefusal(err):
 		return t.realm.DeleteUser(ctx, t.Account.UserID)
 	}

@@ -50,6 +50,7 @@ func (k *keeper) endGrantsOnTime(ctx context.Context, stored []*record) {
 
 func (k *keeper) endWhenDue(ctx context.Context, g dueGrant) {
 	for wait := g.dueAt.Sub(k.now()); k.sleep(ctx, wait); wait = retryEndAfter {
+		k.lockOutAhead(ctx, g.tenantID, func(open *grant) bool { return open.ID == g.grantID })
 		ended := false
 		_, err := k.work(ctx, g.tenantID, func(ctx context.Context, t *tenant) error {
 			err := t.endGrantIfDue(ctx)
@@ -63,6 +64,21 @@ func (k *keeper) endWhenDue(ctx context.Context, g dueGrant) {
 			k.env.Log.Error("an emergency grant could not be ended; trying again", "tenant", g.tenantID, "error", err)
 		}
 	}
+}
+
+// lockOutAhead ends the access at once if other work has the tenant, which may be
+// waiting for a slow mail server. The rest of the grant's end takes its turn.
+func (k *keeper) lockOutAhead(ctx context.Context, tenantID string, isOver func(*grant) bool) {
+	r, err := k.records.get(ctx, tenantID)
+	if err != nil || r.Grant == nil || !r.Grant.Revealed || !isOver(r.Grant) {
+		return
+	}
+	if s := k.slotOf(tenantID); s.TryLock() {
+		s.Unlock()
+		return
+	}
+	t := &tenant{record: r, keeper: k, realm: k.keycloak.Realm(r.Realm)}
+	_ = t.lockOut(ctx) // the grant's end does it again, and reports a failure
 }
 
 // sleep reports whether the service is still running after d.

@@ -156,6 +156,10 @@ func (t *tenant) openForGrant(ctx context.Context) (storedSecret, error) {
 }
 
 func (k *keeper) endAccess(ctx context.Context, request protocol.TenantRequest) (protocol.Tenant, error) {
+	if err := checkCaller(request.Caller); err != nil {
+		return protocol.Tenant{}, err
+	}
+	k.lockOutAhead(ctx, request.Tenant, func(*grant) bool { return true })
 	return k.change(ctx, request, func(work context.Context, t *tenant) error {
 		if t.Grant == nil {
 			return nil

@@ -183,3 +183,62 @@ func TestCustomerWhoDisablesTheAccountDuringAGrantIsNotOverruled(t *testing.T) {
 		t.Error("the account was enabled again")
 	}
 }
+
+func TestAccessEndsWhileASlowMailServerKeepsTheTenantBusy(t *testing.T) {
+	t.Parallel()
+	for name, end := range map[string]func(*world){
+		"on time": func(w *world) { w.clock.Advance(15 * time.Minute) },
+		"early":   func(w *world) { _ = try(w, protocol.EndEmergencyAccess, w.about()) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := withTenant(t)
+			access := w.grant()
+			w.awaitSleepers(2)
+			var requests sync.WaitGroup
+			defer requests.Wait()
+			mailing, mailed := make(chan struct{}), make(chan struct{})
+			defer close(mailed)
+			arrive := sync.OnceFunc(func() { close(mailing) })
+			w.sim.Inject(wire.Fault{Path: "execute-actions-email", Gate: mailed, Match: func(*http.Request) bool {
+				arrive()
+				return true
+			}})
+			requests.Go(func() {
+				if err := try(w, protocol.RemindToVerify, w.about()); err != nil {
+					t.Errorf("the end waited until the mail had failed: %v", err)
+				}
+			})
+			<-mailing
+			requests.Go(func() { end(w) })
+			servicetest.Eventually(t, "the password stops working", func() bool { return !w.logIn(access).OK() })
+		})
+	}
+}
+
+// A realm that its admin has renamed answers just so, and the account lives on under the new name.
+func TestGrantIsNotCalledEndedWhileItsRealmCannotBeFound(t *testing.T) {
+	w := withTenant(t)
+	access := w.grant()
+	mend := w.sim.Inject(wire.Fault{Path: "/admin/realms/acme", Status: http.StatusNotFound, Body: `{"error":"Realm not found."}`})
+	w.wantRefusal(try(w, protocol.EndEmergencyAccess, w.about()), bus.CodeUnavailable, "renamed")
+	w.wantTrail(events.BreakglassAccessEnded, 0)
+	if !w.alerting("EmergencyAccessOverdue", events.Critical) {
+		t.Error("no alert")
+	}
+	mend()
+	w.until("the grant ends", func() bool { return w.tenant().Grant == nil })
+	if w.logIn(access).OK() {
+		t.Error("the access is still open")
+	}
+}
+
+func TestTenantWhoseRealmWasDeletedDuringAGrantCanBeForgotten(t *testing.T) {
+	w := withTenant(t)
+	w.grant()
+	w.realm.Do(http.MethodDelete, "", nil)
+	w.wantRefusal(try(w, protocol.EndEmergencyAccess, w.about()), bus.CodeUnavailable, "tenant forget")
+	w.must(try(w, protocol.ForgetTenant, w.about()))
+	if w.alerting("EmergencyAccessOverdue", events.Critical) {
+		t.Error("the alert is left")
+	}
+}

@@ -96,6 +96,8 @@ func (t *tenant) userFor(ctx context.Context, email string) (keycloak.User, erro
 		return user, err
 	case found && !user.Enabled:
 		return user, bus.Errorf(bus.CodeConflict, "%s is disabled in realm %s; enable the user, or invite someone else", email, t.Realm)
+	case found && !user.EmailVerified:
+		return user, t.resetForInvitee(ctx, user)
 	case found:
 		return user, nil
 	}
@@ -104,6 +106,23 @@ func (t *tenant) userFor(ctx context.Context, email string) (keycloak.User, erro
 		return user, invalid("realm %s does not take a user %s: %v", t.Realm, email, err)
 	}
 	return user, err
+}
+
+// resetForInvitee takes away an unverified user's ways in. Anyone may have registered
+// the address, and would become an admin when its owner follows the link.
+func (t *tenant) resetForInvitee(ctx context.Context, user keycloak.User) error {
+	admins, err := t.humanAdmins(ctx)
+	if err != nil || slices.ContainsFunc(admins, func(admin keycloak.User) bool { return admin.ID == user.ID }) {
+		return err
+	}
+	_, unlinkErr := t.realm.Unlink(ctx, user.ID)
+	credentials, err := t.realm.Credentials(ctx, user.ID)
+	for _, credential := range credentials {
+		if credential.ID != "" { // else it is a directory's, such as LDAP
+			err = errors.Join(err, t.realm.DeleteCredential(ctx, user.ID, credential.ID))
+		}
+	}
+	return errors.Join(unlinkErr, err, t.realm.EndSessions(ctx, user.ID))
 }
 
 func (t *tenant) mailLink(ctx context.Context, user keycloak.User, validFor time.Duration, actions ...string) error {

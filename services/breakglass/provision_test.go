@@ -131,6 +131,30 @@ func TestInvitationIsNotForAnotherVerifiedAddress(t *testing.T) {
 	w.wantRefusal(try(w, protocol.AcceptInvitation, protocol.InvitationRequest{TenantRequest: w.about()}), bus.CodeForbidden, "not verified")
 }
 
+func TestWhoeverRegisteredAnInvitedAddressFirstGainsNothingByTheInvitation(t *testing.T) {
+	w := withTenant(t)
+	w.realm.AddProvider("social", w.server.URL+"/idp")
+	squatter, admin := w.realm.AddUser("squatter"), w.realm.AddAdmin("ada")
+	w.realm.Do(http.MethodPost, squatter.Route()+"/federated-identity/social", keycloaktest.Object{"identityProvider": "social", "userId": "1", "userName": "squatter"})
+	session := w.realm.LogIn("admin-cli", "squatter", keycloaktest.Password)
+	for email, user := range map[string]keycloaktest.User{"bob@example.com": squatter, "ada@example.com": admin} {
+		w.realm.Do(http.MethodPut, user.Route(), keycloaktest.Object{"email": email, "emailVerified": false, "firstName": "A", "lastName": "B"})
+		w.must(try(w, protocol.InviteAdmin, protocol.InvitationRequest{TenantRequest: w.about(), Email: email}))
+		w.realm.Do(http.MethodPut, user.Route(), keycloaktest.Object{"emailVerified": true})
+	}
+	w.pass(interval)
+	w.wantTrail(events.TenantInvitationAccepted, 2)
+	if !session.OK() || w.realm.Refresh("admin-cli", session).OK() || w.realm.LogIn("admin-cli", "squatter", keycloaktest.Password).OK() {
+		t.Error("the session or the password from before the invitation works")
+	}
+	if links := keycloaktest.Get[[]keycloaktest.Object](w.realm, squatter.Route()+"/federated-identity"); len(links) > 0 {
+		t.Errorf("the user is still linked: %v", links)
+	}
+	if !w.realm.LogIn("admin-cli", "ada", keycloaktest.Password).OK() {
+		t.Error("someone who was an admin already has lost her password")
+	}
+}
+
 func TestPasswordIsRotatedAfterNinetyDaysAndWhenTheStoreLosesIt(t *testing.T) {
 	w := withTenant(t)
 	w.pass(90*day - time.Minute)

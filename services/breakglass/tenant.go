@@ -14,7 +14,7 @@ import (
 	"github.com/permsync/permsync/services/breakglass/internal/keycloak"
 )
 
-// workTimeout bounds one piece of work on a tenant, and so how long it can keep a grant from ending.
+// workTimeout bounds one piece of work on a tenant, and so how long the next one waits.
 const workTimeout = 2 * time.Minute
 
 var itself = protocol.Actor{Name: "permsync"}
@@ -38,11 +38,9 @@ type tenant struct {
 	gone bool
 }
 
-func (k *keeper) lock(id string) *slot {
+func (k *keeper) slotOf(id string) *slot {
 	stored, _ := k.slots.LoadOrStore(id, &slot{})
-	s := stored.(*slot)
-	s.Lock()
-	return s
+	return stored.(*slot)
 }
 
 // work has the tenant to itself, and keeps whatever progress was made, also after an error.
@@ -50,7 +48,8 @@ func (k *keeper) work(ctx context.Context, id string, do func(context.Context, *
 	if _, err := k.records.get(ctx, id); err != nil { // an unknown id gets no slot
 		return protocol.Tenant{}, err
 	}
-	s := k.lock(id)
+	s := k.slotOf(id)
+	s.Lock()
 	defer s.Unlock()
 	r, err := k.records.get(ctx, id)
 	if err != nil {
