@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"errors"
+	"io"
 	"slices"
 	"strings"
 	"testing"
@@ -98,6 +99,30 @@ func TestABucketComesBackOnlyWhereItIsEmpty(t *testing.T) {
 	must(used.bucket().Put(ctx, "kept", []byte("first")))
 	if loaded := used.load(file, "KV_permsync-test"); !loaded.Kept || string(must(used.bucket().Get(ctx, "kept")).Value()) != "first" {
 		t.Errorf("a bucket in use: %+v", loaded)
+	}
+}
+
+func TestARestoreThatWasInterruptedInABucketIsFinishedByTheNext(t *testing.T) {
+	old, here := newInstallation(t), newInstallation(t)
+	for _, key := range []string{"a", "b", "c"} {
+		must(old.bucket().Put(t.Context(), key, []byte("same")))
+	}
+	file, _ := old.backUp()
+	text, _, _ := bytes.Cut(must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(file))))), []byte("permsync-test.c"))
+	var start bytes.Buffer
+	w := gzip.NewWriter(&start)
+	must(w.Write(text))
+	_ = w.Close()
+	if _, err := Load(t.Context(), here.conn, &start); err == nil {
+		t.Fatal("the first restore came to its end")
+	}
+	loaded := here.load(file, "KV_permsync-test")
+	if keys := must(here.bucket().Keys(t.Context())); len(keys) != 3 || loaded.Kept || loaded.Messages != 1 {
+		t.Errorf("restored %q: %+v", keys, loaded)
+	}
+	must(here.bucket().Put(t.Context(), "a", []byte("newer")))
+	if loaded := here.load(file, "KV_permsync-test"); !loaded.Kept {
+		t.Errorf("a bucket that has been used since: %+v", loaded)
 	}
 }
 

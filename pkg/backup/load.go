@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -23,8 +24,12 @@ type Loaded struct {
 	Messages int  `json:"messages"`
 }
 
-// Load fills the streams that have never held a message, and completes a trail
-// that is the start of the backup's, as an interrupted restore leaves it. It
+// originHeader has the time that a restored message was first stored at. A
+// stream that ends with one has not been written to since a restore.
+const originHeader = "Permsync-Restored"
+
+// Load fills the streams that have never held a message, completes those that an
+// interrupted restore has begun, and a trail that is the start of the backup's. It
 // removes nothing. The ledger is the caller's to replace. Run [Check] first.
 func Load(ctx context.Context, conn *bus.Conn, r io.Reader) ([]Loaded, error) {
 	var loaders []*loader
@@ -49,9 +54,9 @@ type loader struct {
 	Loaded
 	conn   *bus.Conn
 	config bus.Stream
-	// last is the number of the stream's newest message, and trailEnd its content.
-	last     uint64
-	trailEnd []byte
+	// last is the number of the stream's newest message, and end that message, if it is held.
+	last uint64
+	end  *jetstream.RawStreamMsg
 }
 
 // take is called with nil before the stream's first message.
@@ -60,14 +65,17 @@ func (l *loader) take(ctx context.Context, m *message) error {
 	case m == nil:
 		return l.open(ctx)
 	case l.Kept:
-		l.Kept = l.trailEnd == nil || !bytes.Equal(l.trailEnd, m.Data)
+		l.Kept = !l.endsWith(m)
 		return nil
 	case l.Name != protocol.TrailStream && l.config.MaxAge > 0 && time.Since(m.Time) > l.config.MaxAge:
 		return nil
 	}
 	bus.Progress(ctx, fmt.Sprintf("restoring %s: %d messages", l.Name, l.Messages))
-	ack, err := l.conn.JetStream().PublishMsg(ctx, &nats.Msg{Subject: m.Subject, Header: m.Header, Data: m.Data},
-		jetstream.WithExpectStream(l.Name), jetstream.WithExpectLastSequence(l.last))
+	restored := nats.NewMsg(m.Subject)
+	restored.Data = m.Data
+	maps.Copy(restored.Header, m.Header)
+	restored.Header.Set(originHeader, m.origin())
+	ack, err := l.conn.JetStream().PublishMsg(ctx, restored, jetstream.WithExpectStream(l.Name), jetstream.WithExpectLastSequence(l.last))
 	if bus.IsConflict(err) {
 		return errors.New("a running service began to write to it; stop permsync, and restore into an empty data_dir")
 	}
@@ -75,6 +83,14 @@ func (l *loader) take(ctx context.Context, m *message) error {
 		l.last, l.Messages = ack.Sequence, l.Messages+1
 	}
 	return err
+}
+
+func (m *message) origin() string { return m.Time.UTC().Format(time.RFC3339Nano) }
+
+// endsWith needs no header on the trail, where no block comes twice.
+func (l *loader) endsWith(m *message) bool {
+	return l.end != nil && l.end.Subject == m.Subject && bytes.Equal(l.end.Data, m.Data) &&
+		(l.Name == protocol.TrailStream || l.end.Header.Get(originHeader) == m.origin())
 }
 
 func (l *loader) open(ctx context.Context) error {
@@ -87,12 +103,11 @@ func (l *loader) open(ctx context.Context) error {
 	}
 	state := stream.CachedInfo().State
 	l.last, l.Kept = state.LastSeq, state.LastSeq > 0
-	if l.Name != protocol.TrailStream || state.Msgs == 0 {
+	if state.Msgs == 0 {
 		return nil
 	}
-	end, err := stream.GetMsg(ctx, l.last)
-	if err == nil {
-		l.trailEnd = end.Data
+	if l.end, err = stream.GetMsg(ctx, l.last); errors.Is(err, jetstream.ErrMsgNotFound) {
+		return nil
 	}
 	return err
 }
