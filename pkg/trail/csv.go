@@ -60,10 +60,15 @@ func (c CSV) row(cells ...string) {
 	_ = c.writer.Write(cells) // Flush reports it
 }
 
-// asText keeps a spreadsheet from taking a cell for a formula.
+// asText keeps a spreadsheet from taking a cell for a formula. Where the comma
+// is the decimal sign, a spreadsheet starts a new cell at each semicolon.
 func asText(cell string) string {
-	if strings.IndexAny(strings.TrimLeftFunc(cell, unicode.IsSpace), "=+-@＝＋－＠") == 0 {
-		cell = "'" + cell
+	parts := strings.Split(cell, ";")
+	for i, part := range parts {
+		start := strings.TrimLeftFunc(part, func(c rune) bool { return c == '"' || unicode.IsSpace(c) })
+		if strings.IndexAny(start, "=+-@＝＋－＠") == 0 {
+			parts[i] = "'" + part
+		}
 	}
-	return logging.Printable(cell)
+	return logging.Printable(strings.Join(parts, ";"))
 }

@@ -18,6 +18,7 @@ func TestCSVCellsStayText(t *testing.T) {
 	for name, want := range map[string]string{
 		"=1+1": "'=1+1", "+1": "'+1", "-1": "'-1", "@SUM(A1)": "'@SUM(A1)", "  =1": "'  =1", "＝1": "'＝1", "\t=1": `'\t=1`,
 		"a,\"b\"\n=1": `a,"b"\n=1`, "Zoë-Ann": "Zoë-Ann",
+		"a;=1+1;b": "a;'=1+1;b", `a;"=1"; @A1`: `a;'"=1";' @A1`, "a; b-c": "a; b-c",
 	} {
 		var out bytes.Buffer
 		sheet := NewCSV(&out)
