@@ -1,6 +1,10 @@
 package auth
 
 import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -52,6 +56,34 @@ func TestATokensHolderCannotSignMoreThanTheTokenGives(t *testing.T) {
 		cookie, _ := sign(deriveKey("ci-token", "token session"), Session{Token: token, Who: Identity{Admin: true}, Expires: time.Now().Add(time.Hour)})
 		if session, err := gate.Resume(t.Context(), cookie); session.Who.Admin || (err == nil) != (token == "ci") {
 			t.Errorf("a cookie that names the token %q gives %+v (%v)", token, session.Who, err)
+		}
+	}
+}
+
+func TestOnlyARefusalOfTheClientHasItsSecretReadAgain(t *testing.T) {
+	for refusal, wantReads := range map[string]int{"invalid_grant": 1, "invalid_client": 2, "unauthorized_client": 2} {
+		provider := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("Content-Type", "application/json")
+			if r.Method == http.MethodPost {
+				w.WriteHeader(http.StatusBadRequest)
+			}
+			fmt.Fprintf(w, `{"issuer": "http://%s", "token_endpoint": "http://%[1]s/token", "error": %q}`, r.Host, refusal)
+		}))
+		t.Cleanup(provider.Close)
+		gate, reads := gateWith(t, "https://id.example.com", provider.URL), 0
+		gate.env.Secrets.LookupEnv = func(string) (string, bool) {
+			reads++
+			return "client-secret", true
+		}
+		_, cookie, err := gate.Begin(t.Context(), "http://localhost/login/callback", "/")
+		if err != nil {
+			t.Fatal(err)
+		}
+		var a attempt
+		peek(cookie, &a)
+		_, _, err = gate.Finish(t.Context(), cookie, url.Values{"state": {a.State}, "code": {"made-up"}})
+		if _, _ = gate.providerKey(t.Context(), "session"); err == nil || reads != wantReads {
+			t.Errorf("after %s (%v) the secret was read %d times, want %d", refusal, err, reads, wantReads)
 		}
 	}
 }

@@ -3,6 +3,7 @@ package auth
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
@@ -71,7 +72,9 @@ func (g *Gate) Finish(ctx context.Context, cookie string, answer url.Values) (se
 	}
 	token, err := g.redeem(ctx, a, answer.Get("code"))
 	if err != nil {
-		g.env.Secrets.Forget(g.settings.OIDC.ClientSecret)
+		if refusesClient(err) {
+			g.env.Secrets.Forget(g.settings.OIDC.ClientSecret)
+		}
 		return "", "", g.blameProvider(CodeUnauthorized, "the provider's answer was not accepted", err)
 	}
 	who, err := identify(token, g.settings.OIDC.Roles)
@@ -81,6 +84,14 @@ func (g *Gate) Finish(ctx context.Context, cookie string, answer url.Values) (se
 	g.env.Log.Info("signed in", "caller", who.TrailName())
 	session, err = g.open(ctx, Session{Who: who})
 	return session, a.Next, err
+}
+
+// refusesClient tells a secret that may have been rotated from a made-up code,
+// with which any stranger could drive reads of the secret store.
+func refusesClient(err error) bool {
+	refusal, ok := errors.AsType[*oauth2.RetrieveError](err)
+	return ok && (refusal.Response.StatusCode == http.StatusUnauthorized ||
+		refusal.ErrorCode == "invalid_client" || refusal.ErrorCode == "unauthorized_client")
 }
 
 // Probe reports whether the provider describes itself under the configured issuer.
