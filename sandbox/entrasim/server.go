@@ -76,9 +76,6 @@ type Option func(*Server)
 // WithClock replaces the real clock.
 func WithClock(clock clockwork.Clock) Option { return func(s *Server) { s.clock = clock } }
 
-// WithTransport carries handshakes and notifications. The default reaches loopback addresses only.
-func WithTransport(t http.RoundTripper) Option { return func(s *Server) { s.transport = t } }
-
 // New returns an empty tenant whose application signs in with ClientSecret.
 func New(options ...Option) *Server {
 	s := &Server{

@@ -21,14 +21,6 @@ type Limits struct {
 	NoRetryAfter bool // the limits of single routes leave Retry-After out, as older servers do
 }
 
-// DocumentedLimits are those of GitLab.com.
-func DocumentedLimits() Limits {
-	return Limits{
-		RequestsPerMinute: 2000, RemovalsPerMinute: 60, ProjectMembersPerMinute: 200, ResourceReadsPerMinute: 400,
-		GroupListsPerMinute: 50, UserReadsPerTenMinutes: 300,
-	}
-}
-
 type meterKey struct {
 	user     *account
 	route    string

@@ -61,14 +61,8 @@ type Server struct {
 	delivered  []Delivery
 }
 
-// Option adjusts a new Server.
-type Option func(*Server)
-
-// WithClock replaces the real clock.
-func WithClock(clock clockwork.Clock) Option { return func(s *Server) { s.clock = clock } }
-
 // New returns an instance with the organization OrgID, on which the service user is ORG_OWNER_VIEWER.
-func New(options ...Option) *Server {
+func New() *Server {
 	s := &Server{
 		transport:  &http.Transport{DisableKeepAlives: true},
 		clock:      clockwork.NewRealClock(),
@@ -78,9 +72,6 @@ func New(options ...Option) *Server {
 		expiry:     time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC),
 		executions: map[string][]target{},
 		sequences:  map[string]int{},
-	}
-	for _, option := range options {
-		option(s)
 	}
 	s.AddOrg(Org{ID: OrgID, Name: "Acme", Domain: "acme.example"})
 	s.AddUser(User{ID: ServiceUserID, Username: ClientID, Machine: true})
