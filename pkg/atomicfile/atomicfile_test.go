@@ -29,3 +29,16 @@ func TestAFailedWriteLeavesTheOldFileAndNothingElse(t *testing.T) {
 		t.Error("a folder was taken for a file")
 	}
 }
+
+func TestPublishReplacesALinkAndLeavesItsTarget(t *testing.T) {
+	folder := t.TempDir()
+	path, victim := filepath.Join(folder, "health"), filepath.Join(folder, "victim")
+	if err := errors.Join(os.WriteFile(victim, []byte("kept"), 0o600), os.Symlink(victim, path), Publish(path, []byte("1"))); err != nil {
+		t.Fatal(err)
+	}
+	for name, want := range map[string]string{path: "1", victim: "kept"} {
+		if got, err := os.ReadFile(name); string(got) != want {
+			t.Errorf("%s holds %q (%v), want %q", name, got, err, want)
+		}
+	}
+}

@@ -68,7 +68,7 @@ func (a *api) call(ctx context.Context, method, path, etag string, body, into an
 	resp, err := sdk.BareDo(ctx, req)
 	switch {
 	case resp == nil:
-		return answer{}, a.unanswered(err)
+		return answer{}, apiclient.Unanswered(err, "GitHub", a.base.Host, "api_url")
 	case etag != "" && resp.StatusCode == http.StatusNotModified:
 		return answer{header: resp.Header, notModified: true}, nil
 	case err != nil:

@@ -2,11 +2,9 @@ package appliergithub
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 
@@ -85,31 +83,13 @@ func isNotFound(err error) bool {
 	return ok && answered.status == http.StatusNotFound
 }
 
-// credentialError is a failure to get a credential. It hides any status, which
-// would pass for the answer to the request that needed the credential.
-type credentialError struct{ error }
-
+// newCredentialError hides any status, which would pass for the answer to the
+// request that needed the credential.
 func newCredentialError(err error) error {
 	if _, throttled := errors.AsType[*apiclient.Throttled](err); throttled {
 		return err
 	}
-	return credentialError{&bus.Error{Code: bus.CodeOf(err), Message: err.Error()}}
-}
-
-func (a *api) unanswered(err error) error {
-	if throttled, ok := errors.AsType[*apiclient.Throttled](err); ok {
-		return fmt.Errorf("GitHub: %w", throttled)
-	}
-	if credential, ok := errors.AsType[credentialError](err); ok {
-		return credential.error
-	}
-	if errors.Is(err, context.Canceled) {
-		return err
-	}
-	if wrapped, ok := errors.AsType[*url.Error](err); ok {
-		err = wrapped.Err
-	}
-	return fmt.Errorf("no answer from %s: %w; check api_url and the network", a.base.Host, err)
+	return apiclient.CredentialError{Cause: &bus.Error{Code: bus.CodeOf(err), Message: err.Error()}}
 }
 
 // asRefusal turns the error of a write into a Refusal if nothing can have changed.

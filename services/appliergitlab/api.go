@@ -38,7 +38,7 @@ func (c *client) call(ctx context.Context, method, path string, query url.Values
 	resp, err := c.sdk.Do(req, &text)
 	switch {
 	case resp == nil:
-		return nil, c.unanswered(err)
+		return nil, apiclient.Unanswered(err, "GitLab", c.sdk.BaseURL().Host, "url")
 	case err != nil:
 		return nil, newStatusError(req.Request, resp.Response, err)
 	case into == nil || resp.StatusCode == http.StatusAccepted:

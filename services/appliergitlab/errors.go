@@ -2,11 +2,9 @@ package appliergitlab
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"strings"
 
 	"github.com/xanzy/go-gitlab"
@@ -66,25 +64,6 @@ func statusOf(err error) int {
 }
 
 func isNotFound(err error) bool { return statusOf(err) == http.StatusNotFound }
-
-// credentialError is a failure to get the token from where it is kept.
-type credentialError struct{ error }
-
-func (c *client) unanswered(err error) error {
-	if throttled, ok := errors.AsType[*apiclient.Throttled](err); ok {
-		return fmt.Errorf("GitLab: %w", throttled)
-	}
-	if credential, ok := errors.AsType[credentialError](err); ok {
-		return credential.error
-	}
-	if errors.Is(err, context.Canceled) {
-		return err
-	}
-	if wrapped, ok := errors.AsType[*url.Error](err); ok {
-		err = wrapped.Err
-	}
-	return fmt.Errorf("no answer from %s: %w; check url and the network", c.sdk.BaseURL().Host, err)
-}
 
 // asRefusal turns the error of a write into a Refusal if nothing can have changed.
 func asRefusal(err error) error {

@@ -63,7 +63,7 @@ func connect(env *service.Env, target *config.Target) (target.Connection, error)
 func (c *client) authorize(req *http.Request) error {
 	token, err := c.env.Secrets.Get(req.Context(), c.target.Token)
 	if err != nil {
-		return credentialError{err}
+		return apiclient.CredentialError{Cause: err}
 	}
 	req.Header.Set("Authorization", "Bearer "+token.Reveal())
 	return nil

@@ -1,15 +1,13 @@
 package reconciler
 
 import (
-	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/permsync/permsync/pkg/access"
+	"github.com/permsync/permsync/pkg/atomicfile"
 	"github.com/permsync/permsync/pkg/events"
 	"github.com/permsync/permsync/pkg/ledger"
 	"github.com/permsync/permsync/pkg/plan"
@@ -64,25 +62,10 @@ func (r *reconciler) countRun() {
 	}
 	r.metrics.lastSuccess.Set(float64(r.now.Unix()))
 	if path := r.Config.HealthFile; path != "" {
-		if err := replaceFile(path, fmt.Append(nil, r.now.Unix())); err != nil {
+		if err := atomicfile.Publish(path, fmt.Append(nil, r.now.Unix())); err != nil {
 			r.Log.Warn("the health file cannot be written", "error", err)
 		}
 	}
-}
-
-// replaceFile never lets a probe see the file empty, nor follows a link that
-// someone else has put in a shared folder.
-func replaceFile(path string, content []byte) error {
-	file, err := os.CreateTemp(filepath.Dir(path), ".health")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(file.Name())
-	_, err = file.Write(content)
-	if err := errors.Join(err, file.Chmod(0o644), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), path)
 }
 
 func (r *reconciler) alerts() []events.Alert {
