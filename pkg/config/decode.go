@@ -123,7 +123,7 @@ func (p place) decodeSection(node *yaml.Node, v reflect.Value) {
 	for _, f := range fields {
 		switch at := p.key(f.key); {
 		case !f.belongsTo(sectionType) && sectionType != "" && at.written():
-			at.errorf("is a key of type %s, not %s; %s", f.Tag.Get("only"), sectionType, removeOrRename(f.key, keys))
+			at.errorf("is a key of type %s, not %s; %s", list(strings.Split(f.Tag.Get("only"), ","), "or"), sectionType, removeOrRename(f.key, keys))
 		case f.belongsTo(sectionType) && !at.written():
 			at.fillIn(v.FieldByIndex(f.Index), f.Tag)
 		}

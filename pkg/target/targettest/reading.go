@@ -126,7 +126,7 @@ var finding = map[string]func(trial){
 
 	"a look-up that fails is an error and not a reason": func(t trial) {
 		t.Account("ada")
-		t.Tap.Inject(wire.Fault{Path: "/users", Status: http.StatusBadGateway})
+		t.Tap.Inject(wire.Fault{Status: http.StatusBadGateway})
 		match := t.Client.Find(apiclient.SingleAttempt(t.Context()), []access.Claim{{By: t.LoginClaim, Value: "ada"}})[0]
 		if match.Error == "" || match.Reason != "" || match.Account.ID != 0 {
 			t.Errorf("got %+v", match)
