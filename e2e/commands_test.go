@@ -1,7 +1,9 @@
 package e2e
 
 import (
+	"crypto/sha256"
 	"encoding/json"
+	"fmt"
 	"net/http"
 	"os"
 	"strings"
@@ -30,14 +32,41 @@ func TestANewcomerIsLedFromNoConfigToAValidOne(t *testing.T) {
 	r.Run("paln").Expect(2, "plan")
 	r.Run("init").Expect(0, "permsync doctor")
 	r.Run("init").Expect(2, "already exists")
-	r.Run("check").Expect(0, "is valid")
+	r.Run("check").Expect(0, "is valid", "add a source")
+	r.Run("doctor").Expect(0, "add a source")
+	r.Run("plan").Expect(0, "has no rules")
+	r.Run("explain").Expect(2, "permsync explain WHO")
+	r.Run("audit", "lst").Expect(2, "list, ")
+	r.Configure(rig.Rules(`{name: teams, from: {source: corp, group_prefix: taem_}, to: {target: hub, team: "{name}"}, prune: all}`))
+	r.Run("plan").Expect(0, `"taem_"; check group_prefix`)
 
 	r.Configure("rules:\n  - {name: a, from: {source: crop, group: x}, to: {target: hub, teem: x}}")
 	r.Run("check").Expect(2, "permsync.yaml:", `did you mean "corp"`, `did you mean "team"`)
 	r.Configure(rig.Rules(`{name: all, from: {source: hub, filters: {company: {reject: rival}}}, to: {target: hub, team: all}, prune: all}`))
 	r.Run("check").Expect(0, "warning", "company")
 	delete(r.Secrets, "GITHUB_TOKEN")
-	r.Run("plan").Expect(2, "GITHUB_TOKEN")
+	r.Run("plan").Expect(2, "GITHUB_TOKEN", ".env")
+}
+
+func TestAPlanLogsItsMappingInOneShortLine(t *testing.T) {
+	t.Parallel()
+	r := rig.New(t)
+	r.Configure(rig.Rules(`{name: levels, from: {source: idp}, to: {target: lab, group: acme, mapping: mapping.yaml}, prune: granted}`))
+	want := fmt.Sprintf("using mapping rule=levels file=%s sha256=%x\n", r.Path("mapping.yaml"), sha256.Sum256([]byte(sandbox.Mapping)))
+	printsAs(t, "the log", r.Run("plan").Expect(0).Stderr, want)
+}
+
+func TestTheShellIsOfferedValues(t *testing.T) {
+	t.Parallel()
+	r := rig.New(t)
+	r.Configure(rig.Rules(ownersRule))
+	for line, want := range map[string]string{
+		"run": "reconciler", "--mode": "pim-owners", "audit replay --to": "loki", "audit list --type": "change", "groups list --type": "security",
+		"audit who --target": "hub", "ledger forget --rule": "owners", "audit list --tenant": "default", "tenant sso-only acme": "off",
+	} {
+		r.Run(strings.Split("__complete "+line+" ", " ")...).Expect(0, want+"\n", "NoFileComp")
+	}
+	r.Run("__complete", "restore", "").Expect(0, "ShellCompDirectiveDefault")
 }
 
 func TestPlanAndApplyPrintTheSameDocumentedJSON(t *testing.T) {

@@ -27,6 +27,8 @@ type app struct {
 	json       bool
 	// started is set once the command line has been understood.
 	started bool
+	// unattended is set by the commands whose log is kept rather than watched.
+	unattended bool
 
 	// config and log are set by load.
 	config *config.Config
@@ -58,7 +60,11 @@ func (a *app) use(cfg *config.Config) {
 		a.secrets.LookupEnv = a.environmentOrDotenv(cfg)
 	}
 	a.secrets = newResolver(cfg, a.secrets.LookupEnv)
-	a.log = logging.New(a.stderr, cfg.Log.SlogLevel(), cfg.Log.Format == "json", a.secrets.Redact)
+	if asJSON := cfg.Log.Format == "json"; asJSON || a.unattended {
+		a.log = logging.New(a.stderr, cfg.Log.SlogLevel(), asJSON, a.secrets.Redact)
+	} else {
+		a.log = logging.Brief(a.stderr, cfg.Log.SlogLevel(), a.secrets.Redact)
+	}
 	a.secrets.OnStale = func(ref secrets.Ref, err error) {
 		a.log.Warn("a secret could not be read again; using its last value", "secret", ref, "error", err)
 	}

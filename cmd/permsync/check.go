@@ -36,7 +36,16 @@ No secret is read and no service is called; "permsync doctor" does that.`,
 				}
 				a.say("%s is valid: %s, %s, %s, in %s mode.",
 					cfg.Path, count(len(cfg.Sources), "source"), count(len(cfg.Targets), "target"), count(len(cfg.Rules), "rule"), cfg.Mode)
+				a.say("%s", a.nextStep("permsync doctor"))
 			})
 		},
 	}
+}
+
+// nextStep names the command to go on with, unless the config gives it nothing to do.
+func (a *app) nextStep(command string) string {
+	if len(a.config.Rules) == 0 && a.config.Breakglass == nil && len(cachedTenants(a.config)) == 0 {
+		return "Next: add a source, a target and a rule to " + a.config.Path
+	}
+	return "Next: " + command
 }

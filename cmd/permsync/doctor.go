@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -74,7 +75,8 @@ func (a *app) diagnoseService(ctx context.Context, s *session, definition servic
 		findings, err = protocol.Diagnose(definition.Name).Ask(ctx, s.Conn, bus.Nothing{})
 	}
 	if err != nil {
-		return []protocol.Finding{{Subject: definition.Name, Check: "can start", Verdict: protocol.Failed, Detail: err.Error()}}
+		detail := strings.TrimPrefix(err.Error(), definition.Name+": ")
+		return []protocol.Finding{{Subject: definition.Name, Check: "can start", Verdict: protocol.Failed, Detail: detail}}
 	}
 	return findings
 }
@@ -89,11 +91,11 @@ func (a *app) printFindings(findings []protocol.Finding) {
 	}
 	lines.flush()
 	failed := tally(findings, protocol.Failed)
-	next := ""
+	next := "Mend what failed, and run this again."
 	if failed == 0 {
-		next = " Next: permsync plan"
+		next = a.nextStep("permsync plan")
 	}
-	a.say("%d passed, %d failed, %s.%s", tally(findings, protocol.Passed), failed, count(tally(findings, protocol.Warned), "warning"), next)
+	a.say("%d passed, %d failed, %s. %s", tally(findings, protocol.Passed), failed, count(tally(findings, protocol.Warned), "warning"), next)
 }
 
 func tally(findings []protocol.Finding, verdict protocol.Verdict) (n int) {

@@ -44,7 +44,7 @@ reads everything afresh and changes nothing.`,
 
 func (a *app) printExplanations(who string, explanations []plan.Explanation) {
 	if len(explanations) == 0 {
-		a.say("%s is in no group or project that a rule names, and has no role on a resource that a rule names.", who)
+		a.say("%s is in no group or project that a rule names, and has no role on a resource that a rule names. Check the spelling, or try their mail address or id.", who)
 	}
 	for i, explanation := range explanations {
 		if i > 0 {

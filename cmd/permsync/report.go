@@ -34,6 +34,9 @@ func (a *app) printReport(report plan.Report, style reportStyle) error {
 		for _, problem := range report.Errors {
 			a.say("error: %s", describeProblem(problem))
 		}
+		if len(a.config.Rules) == 0 {
+			a.say("warning: %s has no rules; add one to give anyone a role", a.config.Path)
+		}
 		a.say("%s", total(report, style.applied))
 	})
 	switch {

@@ -33,7 +33,7 @@ func (a *app) runCommand() *cobra.Command {
 	var dryRun, apply bool
 	names := namesLike("")
 	command := &cobra.Command{
-		Use: "run [SERVICE...]", Short: "Keep running", ValidArgs: names,
+		Use: "run [SERVICE...]", Short: "Keep running", ValidArgsFunction: oneOf(names...),
 		Long: `Run every service, or only those named, until SIGTERM.
 
 With no nats.url in the config, all services share one process and keep their
@@ -48,6 +48,7 @@ Services: ` + strings.Join(names, ", "),
 					return usagef("%q is not a service; use %s", name, strings.Join(names, ", "))
 				}
 			}
+			a.unattended = true
 			if err := a.loadToSync(command.Context()); err != nil {
 				return err
 			}

@@ -108,7 +108,7 @@ func (a *app) runScript(ctx context.Context, s script, setUp func(*config.Env, s
 		_, err := a.stdout.Write(setup.YAML)
 		return err
 	}
-	a.secrets.LookupEnv = setup.LookupEnv
+	a.secrets.LookupEnv, a.unattended = setup.LookupEnv, true
 	a.use(setup.Config)
 	for _, warning := range setup.Warnings {
 		a.log.Warn(warning.String())

@@ -118,6 +118,7 @@ func (a *app) tenantSSOOnlyCommand() *cobra.Command {
 	var provider string
 	command := &cobra.Command{
 		Use: "sso-only TENANT on|off", Short: "Close or reopen password login; closing needs two admins", Args: cobra.ExactArgs(2),
+		ValidArgsFunction: completeOnOff,
 		RunE: func(command *cobra.Command, args []string) error {
 			if args[1] != "on" && args[1] != "off" {
 				return usagef("%.40q is neither on nor off; use one of those", args[1])

@@ -16,11 +16,7 @@ import (
 func New(w io.Writer, level slog.Leveler, asJSON bool, redact func(string) string) *slog.Logger {
 	options := &slog.HandlerOptions{Level: level, ReplaceAttr: func(_ []string, attr slog.Attr) slog.Attr {
 		if kind := attr.Value.Kind(); kind == slog.KindString || kind == slog.KindAny {
-			value := attr.Value.Any()
-			if raw, ok := value.([]byte); ok {
-				value = string(raw) // as numbers, a secret would get past redact
-			}
-			attr.Value = slog.StringValue(Printable(redact(fmt.Sprint(value))))
+			attr.Value = slog.StringValue(safeText(attr.Value, redact))
 		}
 		return attr
 	}}
@@ -28,6 +24,14 @@ func New(w io.Writer, level slog.Leveler, asJSON bool, redact func(string) strin
 		return slog.New(slog.NewJSONHandler(w, options))
 	}
 	return slog.New(slog.NewTextHandler(w, options))
+}
+
+func safeText(value slog.Value, redact func(string) string) string {
+	content := value.Any()
+	if raw, ok := content.([]byte); ok {
+		content = string(raw) // as numbers, a secret would get past redact
+	}
+	return Printable(redact(fmt.Sprint(content)))
 }
 
 // Printable escapes whatever could move a terminal's cursor, start a new line

@@ -62,6 +62,10 @@ func (p *pass) addFeeds(rule *Rule) {
 	for _, warning := range selection.Warnings {
 		p.result.Skipped = append(p.result.Skipped, Note{Target: p.Target.Name, Rule: rule.Name, Reason: warning})
 	}
+	if rule.Selector.Prefix != "" && len(selection.Groups) == 0 {
+		reason := fmt.Sprintf("no group is selected by %q; check group_prefix and exclude", rule.Selector.Prefix)
+		p.result.Skipped = append(p.result.Skipped, Note{Target: p.Target.Name, Rule: rule.Name, Reason: reason})
+	}
 	for _, group := range slices.SortedFunc(slices.Values(selection.Groups), compareGroups) {
 		f := base
 		f.group = group

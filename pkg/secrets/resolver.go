@@ -204,7 +204,7 @@ func (r *Resolver) readEnv(name string) (string, error) {
 	}
 	value, ok := lookup(name)
 	if !ok {
-		return "", fmt.Errorf("the environment variable %s is not set; export it", name)
+		return "", fmt.Errorf("the environment variable %s is not set; export it, or put it in .env beside the config", name)
 	}
 	return value, nil
 }

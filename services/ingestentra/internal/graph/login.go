@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"os"
 	"regexp"
+	"strings"
 	"slices"
 	"time"
 
@@ -152,7 +153,7 @@ func (l *login) explain(err error) *SignInError {
 	}
 	switch match := refusalText.FindStringSubmatch(l.secrets.Redact(err.Error())); {
 	case match != nil:
-		failed.cause = fmt.Errorf("%s; %s", firstLine(match[0]), cmp.Or(fixes[match[1]], "check tenant_id, client_id and the credential"))
+		failed.cause = fmt.Errorf("%s; %s", strings.TrimSuffix(firstLine(match[0]), "."), cmp.Or(fixes[match[1]], "check tenant_id, client_id and the credential"))
 	case l.source.Identity == config.ManagedIdentity:
 		answer := firstLine(err.Error())
 		if failed.Status != 0 {
