@@ -31,7 +31,7 @@ type Source struct {
 	Type         SourceType    `yaml:"type" required:"true" enum:"entra,zitadel"` // The kind of identity provider.
 	Tenant       string        `yaml:"tenant" default:"default"`                  // Who may see it in the console. A source feeds only targets of the same tenant.
 	Interval     time.Duration `yaml:"interval" min:"10ms"`                       // How often it is read. Default: 30s for Entra ID, 15m for Zitadel.
-	ClientID     string        `yaml:"client_id"`                                 // The application (Entra ID) or service account (Zitadel) to sign in as.
+	ClientID     string        `yaml:"client_id"`                                 // The application (Entra ID) or service user (Zitadel) to sign in as.
 	ClientSecret secrets.Ref   `yaml:"client_secret"`                             // Its secret.
 	Webhook      *Webhook      `yaml:"webhook"`                                   // Accept change notifications at `/webhooks/NAME`.
 	InsecureHTTP bool          `yaml:"insecure_http"`                             // Allow plain `http://` to a host other than loopback.
@@ -46,7 +46,7 @@ type Source struct {
 	URL           string      `yaml:"url" only:"zitadel" required:"true"`        // The Zitadel instance.
 	ProjectID     string      `yaml:"project_id" only:"zitadel" required:"true"` // The project whose roles are read.
 	Token         secrets.Ref `yaml:"token" only:"zitadel"`                      // A personal access token, instead of `client_id` and `client_secret`.
-	KeyFile       secrets.Ref `yaml:"key_file" only:"zitadel"`                   // A service account's JSON key, instead of `client_id` and `client_secret`.
+	KeyFile       secrets.Ref `yaml:"key_file" only:"zitadel"`                   // A service user's JSON key, instead of `client_id` and `client_secret`.
 	Organizations []string    `yaml:"organizations" only:"zitadel"`              // Ids of organizations whose grants count, beside the project's own.
 }
 
