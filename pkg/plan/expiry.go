@@ -176,13 +176,18 @@ func (s *seating) expireOffline(reads *part) *part {
 	s.gatherWants()
 	s.part = reads
 	s.awaitEnds()
+	s.endOverdue(func(rule *Rule) bool { return rule.ExpireOffline })
+	return reads
+}
+
+// endOverdue ends the grants whose time has come, if their rule allows it or is gone.
+func (s *seating) endOverdue(allows func(*Rule) bool) {
 	s.countOwners()
 	for _, id := range slices.Sorted(maps.Keys(s.grants)) {
 		grant, seat := s.grants[id], s.seatOf(id)
 		rule, to := s.rule(grant.Rule), higher(s.wants[id].keep, grant.Before)
-		if s.overdue(grant) && (rule == nil || rule.ExpireOffline) && to.Rank() < seat.Role.Rank() && seat.Role == grant.Role {
+		if s.overdue(grant) && (rule == nil || allows(rule)) && to.Rank() < seat.Role.Rank() && seat.Role == grant.Role {
 			s.takeAway(seat, to)
 		}
 	}
-	return reads
 }

@@ -65,3 +65,19 @@ func TestAMassRemovalDoesNotHoldAnEndTime(t *testing.T) {
 	w.equal("changes", lines(p.Changes), []string{"group/acme ada owner>developer"})
 	w.equal("held", len(p.Held[0].Changes), 20)
 }
+
+func TestSomeoneElsesFailedLookUpDoesNotHoldAnEndTime(t *testing.T) {
+	w := onCall(t, access.None)
+	claim := access.Claim{By: "login", Value: "bo"}
+	w.Target.Matches[claim] = access.Match{Claim: claim, Error: "429"}
+	w.list("devs", "ada", "bo")
+	w.Now = noon.Add(time.Hour)
+	w.expect() // the listing is from before the end
+
+	w.list("owners", "ada")
+	w.Rules[1].DryRun = true
+	w.expect()
+	w.Rules[1].DryRun = false
+	w.equal("errors", len(w.expect("group/acme ada owner>developer").Errors), 1)
+	w.expect()
+}

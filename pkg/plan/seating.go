@@ -54,9 +54,10 @@ func (s *seating) plan() *part {
 	}
 	s.gatherWants()
 	// Whoever could not be looked up might be behind any seat. An owner grant
-	// knows whose it is, so it can end regardless.
+	// knows whose it is, so it can end regardless, as can one whose time has come.
 	if s.part.stopped() && !s.elevating() {
 		s.part.ops = nil
+		s.endOverdue(func(rule *Rule) bool { return !rule.DryRun })
 		return s.part
 	}
 	if reason := s.readOnly(); reason != "" {
