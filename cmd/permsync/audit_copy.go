@@ -122,7 +122,7 @@ func eachFileLine(path string, visit func([]byte) error) error {
 func openInput(path string) (*os.File, error) {
 	file, err := os.Open(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, usagef("there is no file %s", path)
+		return nil, usagef("there is no file %s; check the path, which starts from the working directory", path)
 	}
 	return file, err
 }

@@ -24,8 +24,8 @@ import (
 	"github.com/permsync/permsync/pkg/trail"
 )
 
-// Format is the version of the file.
-const Format = 1
+// format is the version of the file.
+const format = 1
 
 const kind = "permsync-backup"
 
@@ -108,7 +108,7 @@ func checkPreamble(decoder *json.Decoder) error {
 	switch err := decoder.Decode(&start); {
 	case err != nil || start.Kind != kind:
 		return errNotBackup
-	case start.Format > Format || start.LedgerFormat > ledger.Format:
+	case start.Format > format || start.LedgerFormat > ledger.Format:
 		return bus.Errorf(bus.CodeInvalid, "a later release wrote it (format %d, ledger format %d); upgrade permsync", start.Format, start.LedgerFormat)
 	}
 	return nil

@@ -33,7 +33,7 @@ func Write(ctx context.Context, conn *bus.Conn, w io.Writer, header Header) ([]S
 	}
 	zipped := gzip.NewWriter(w)
 	encoder := json.NewEncoder(zipped)
-	if err := cmp.Or(encoder.Encode(preamble{Kind: kind, Format: Format, LedgerFormat: ledger.Format}), encoder.Encode(header)); err != nil {
+	if err := cmp.Or(encoder.Encode(preamble{Kind: kind, Format: format, LedgerFormat: ledger.Format}), encoder.Encode(header)); err != nil {
 		return nil, err
 	}
 	saved := make([]Saved, len(streams))

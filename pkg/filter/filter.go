@@ -12,8 +12,8 @@ import (
 	"strings"
 )
 
-// MaxPatternLength is the longest pattern that is compiled, in bytes.
-const MaxPatternLength = 4096
+// maxPatternLength is the longest pattern that is compiled, in bytes.
+const maxPatternLength = 4096
 
 // Set holds a rule's filters in the order written. It encodes as a JSON list,
 // so that the order survives any transport.
@@ -94,8 +94,8 @@ func (m Matcher) Allows(value func(field string) string) bool {
 
 // CompilePattern compiles one pattern: unanchored, and blind to letter case.
 func CompilePattern(text string) (*regexp.Regexp, error) {
-	if len(text) > MaxPatternLength {
-		return nil, fmt.Errorf("a pattern of %d bytes is over the limit of %d; split it into several", len(text), MaxPatternLength)
+	if len(text) > maxPatternLength {
+		return nil, fmt.Errorf("a pattern of %d bytes is over the limit of %d; split it into several", len(text), maxPatternLength)
 	}
 	pattern, err := regexp.Compile("(?i)" + text)
 	if err == nil {

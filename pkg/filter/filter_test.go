@@ -60,7 +60,7 @@ func overTheBus(t *testing.T, sent Set) (received Set) {
 }
 
 func TestCompileNamesEveryUnknownFieldAndBadPattern(t *testing.T) {
-	_, err := Set{{Field: "shoe_size"}, {Field: "login", Reject: []string{"*-bot", `(a)\1`, strings.Repeat("a", MaxPatternLength+1)}}}.Compile()
+	_, err := Set{{Field: "shoe_size"}, {Field: "login", Reject: []string{"*-bot", `(a)\1`, strings.Repeat("a", maxPatternLength+1)}}}.Compile()
 	for _, want := range []string{"shoe_size", "`*-bot`", "leading *", "back-references", "over the limit"} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q is missing from: %v", want, err)

@@ -10,8 +10,8 @@ import (
 	"net/url"
 	"os"
 	"regexp"
-	"strings"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/Azure/azure-sdk-for-go/sdk/azcore"
