@@ -11,12 +11,13 @@ build:
 demo: build
 	@bin/permsync demo
 
+# More packages run at once than there may be cores, since many wait on timers.
 test:
-	go test $(TEST_FLAGS) -timeout 20m ./... ./e2e/...
+	go test $(TEST_FLAGS) -p 4 -timeout 20m ./e2e/... ./...
 
-# Tests against real servers. They install what they need, and fail where they would skip.
+# Tests against real servers, and the long ones. They install what they need, and fail where they would skip.
 test-real:
-	go test -tags real -v -count 1 -p 1 -timeout 40m $(if $(RUN),-run '$(RUN)') ./e2e/real/... ./e2e/keycloak
+	go test -tags real -v -count 1 -p 3 -timeout 40m $(if $(RUN),-run '$(RUN)') ./e2e/real/... ./e2e/keycloak
 
 bench:
 	go test -tags bench -count 1 -timeout 60m -run '^$$' -bench '$(or $(RUN),.)' -benchtime 1x ./e2e/bench \

@@ -1,3 +1,5 @@
+//go:build real
+
 // Package history replays nineteen months of a real GitHub organization.
 package history
 
