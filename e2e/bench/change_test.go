@@ -18,11 +18,11 @@ import (
 const apart = 150 * time.Millisecond
 
 // teamChanges times people joining a team, each from the change in Entra ID to the write.
-func teamChanges(r *rig.Rig, n int) (samples []time.Duration) {
+func teamChanges(r *rig.Rig, s size, n int) (samples []time.Duration) {
 	pace := time.NewTicker(apart)
 	defer pace.Stop()
 	for i := range n {
-		samples = append(samples, timed(r, func() { r.Join("team_t"+strconv.Itoa(i%50), login(4999-i)) }))
+		samples = append(samples, timed(r, func() { r.Join("team_t"+strconv.Itoa(i%50), login(s.people-1-i)) }))
 		pace.Reset(apart)
 		<-pace.C
 	}
@@ -42,7 +42,7 @@ func BenchmarkOneChange(b *testing.B) {
 	requests := r.Entra.RequestCount() + r.GitHub.RequestCount()
 	report("one change there, by webhook", requests <= 6, "6 requests", "%d requests, the later reread included", requests)
 
-	samples, waiting := teamChanges(r, 200), time.Duration(inARow)**latency
+	samples, waiting := teamChanges(r, usual, 200), time.Duration(inARow)**latency
 	over := percentile(samples, 99) - waiting
 	report("  99th percentile", over <= 100*time.Millisecond, "100 ms over the APIs' time", "%s, of which %s on the APIs", percentile(samples, 99), waiting)
 }
@@ -50,7 +50,7 @@ func BenchmarkOneChange(b *testing.B) {
 func BenchmarkHintToWrite(b *testing.B) {
 	r := company(b, usual)
 	listening(r)
-	samples := teamChanges(r, 200)
+	samples := teamChanges(r, usual, 200)
 	p99 := percentile(samples, 99)
 	report("hint to write, no latency", p99 < 250*time.Millisecond, "250 ms at the 99th percentile", "median %s, 99th percentile %s", percentile(samples, 50), p99)
 }

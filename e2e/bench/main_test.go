@@ -50,7 +50,7 @@ func report(work string, met bool, target, format string, args ...any) {
 // size is an organization whose teams are all alike.
 type size struct{ people, teams, perTeam int }
 
-var usual = size{5000, 100, 50}
+var usual, huge = size{5000, 100, 50}, size{100_000, 5000, 100}
 
 func login(i int) string { return "user-" + strconv.Itoa(i) }
 

@@ -87,12 +87,12 @@ func BenchmarkTenTimesTheSize(b *testing.B) {
 }
 
 func BenchmarkHugeOrganization(b *testing.B) {
-	r := company(b, size{100_000, 5000, 100})
+	r := company(b, huge)
 	took, peak := coldPass(r)
 	report("100,000 people, 5,000 teams, 500,000 seats, no latency", took < 30*time.Second && peak < 1000, "30 s, 1 GB", "%s, %d MB", took.Round(100*time.Millisecond), peak)
 
 	listening(r)
-	samples := teamChanges(r, 50)
+	samples := teamChanges(r, huge, 50)
 	worst := percentile(samples, 99)
 	report("  one change there", worst < 250*time.Millisecond, "250 ms", "median %s, slowest of %d %s", percentile(samples, 50), len(samples), worst)
 }
