@@ -61,7 +61,9 @@ const (
 
 // Actor is who asks, for the trail. Name is needed for every change.
 type Actor struct {
-	Name      string `json:"name"`
+	Name string `json:"name"`
+	// Subject is an OpenID provider's id of the person, which they cannot change.
+	Subject   string `json:"subject,omitempty"`
 	Address   string `json:"address,omitempty"`
 	UserAgent string `json:"user_agent,omitempty"`
 }
@@ -109,6 +111,8 @@ type TenantState string
 const (
 	TenantProvisioning TenantState = "provisioning"
 	TenantReady        TenantState = "ready"
+	// TenantUnreadable is only ever listed: its record is damaged, or a later release's.
+	TenantUnreadable TenantState = "unreadable"
 )
 
 // Tenant is a customer's realm. It holds nothing secret.

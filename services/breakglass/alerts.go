@@ -75,14 +75,24 @@ func (t *tenant) dropOldIncidents() {
 	t.Incidents = slices.DeleteFunc(t.Incidents, func(a events.Alert) bool { return t.now().Sub(a.Since) >= incidentLifetime })
 }
 
-func (t *tenant) reportAlerts(ctx context.Context) {
-	firing := t.firing()
-	if t.slot.reportedAlerts != nil && slices.Equal(firing, t.slot.reportedAlerts) {
+func (k *keeper) reportUnreadable(ctx context.Context, u unreadable) {
+	s := k.slotOf(u.id)
+	s.Lock()
+	defer s.Unlock()
+	k.env.Log.Error("a tenant cannot be checked", "tenant", u.id, "error", u)
+	k.reportAlerts(ctx, u.id, s, []events.Alert{{
+		Name: alertUnhealthy, Subject: u.id, Tenant: u.id, Severity: events.Critical,
+		Summary: "Tenant " + u.id + ": its record " + u.why + ". Until then no emergency access to it ends: see that its break-glass account is disabled",
+	}})
+}
+
+func (k *keeper) reportAlerts(ctx context.Context, id string, s *slot, firing []events.Alert) {
+	if s.reportedAlerts != nil && slices.Equal(firing, s.reportedAlerts) {
 		return
 	}
-	if err := t.env.Bus.ReportAlerts(ctx, protocol.Breakglass, t.ID, firing); err == nil {
-		t.slot.reportedAlerts = firing
+	if err := k.env.Bus.ReportAlerts(ctx, protocol.Breakglass, id, firing); err == nil {
+		s.reportedAlerts = firing
 	} else if ctx.Err() == nil {
-		t.env.Log.Warn("alerts could not be reported", "tenant", t.ID, "error", err)
+		k.env.Log.Warn("alerts could not be reported", "tenant", id, "error", err)
 	}
 }

@@ -52,9 +52,12 @@ func (k *keeper) addTenant(ctx context.Context, request protocol.NewTenant, adop
 func (k *keeper) claim(ctx context.Context, request protocol.NewTenant, adopt bool) error {
 	k.claiming.Lock()
 	defer k.claiming.Unlock()
-	others, err := k.records.all(ctx)
+	others, unread, err := k.records.all(ctx)
 	if err != nil || slices.ContainsFunc(others, func(r *record) bool { return r.ID == request.Tenant }) {
 		return err
+	}
+	if len(unread) > 0 {
+		return fmt.Errorf("no tenant can be added while it is unknown which realms are taken: %w", unread[0])
 	}
 	if i := slices.IndexFunc(others, func(r *record) bool { return strings.EqualFold(r.Realm, request.Realm) }); i >= 0 {
 		return bus.Errorf(bus.CodeConflict, "realm %s belongs to tenant %s; name another realm", request.Realm, others[i].ID)

@@ -100,32 +100,45 @@ func (rs records) get(ctx context.Context, id string) (*record, error) {
 
 func decode(entry jetstream.KeyValueEntry) (*record, error) {
 	r := &record{revision: entry.Revision(), stored: entry.Value()}
-	if err := json.Unmarshal(entry.Value(), r); err != nil {
-		return nil, fmt.Errorf("the record of tenant %s is damaged: %w; restore a backup", entry.Key(), err)
-	}
-	if r.Version != recordVersion {
-		return nil, fmt.Errorf("tenant %s was stored by a newer permsync (format %d); upgrade this one", entry.Key(), r.Version)
+	switch err := json.Unmarshal(entry.Value(), r); {
+	case r.Version > recordVersion:
+		return nil, unreadable{entry.Key(), fmt.Sprintf("was stored by a newer permsync (format %d); upgrade this one", r.Version)}
+	case err != nil:
+		return nil, unreadable{entry.Key(), fmt.Sprintf("is damaged: %v; restore a backup", err)}
+	case r.Version != recordVersion:
+		return nil, unreadable{entry.Key(), "is damaged: it names no format; restore a backup"}
 	}
 	return r, nil
 }
 
-// all returns every record, sorted by id.
-func (rs records) all(ctx context.Context) ([]*record, error) {
+// unreadable is a record that is there and cannot be understood. It is never written.
+type unreadable struct{ id, why string }
+
+func (u unreadable) Error() string { return "the record of tenant " + u.id + " " + u.why }
+
+func (u unreadable) view() protocol.Tenant {
+	return protocol.Tenant{ID: u.id, Name: u.id, State: protocol.TenantUnreadable, Invitations: []protocol.Invitation{}, Problem: u.Error()}
+}
+
+// all returns every record, sorted by id. One that is unreadable does not hide the others.
+func (rs records) all(ctx context.Context) (readable []*record, others []unreadable, _ error) {
 	ids, err := rs.bucket.Keys(ctx)
 	if err != nil && !errors.Is(err, jetstream.ErrNoKeysFound) {
-		return nil, fmt.Errorf("list tenants: %w", err)
+		return nil, nil, fmt.Errorf("list tenants: %w", err)
 	}
 	slices.Sort(ids)
-	var all []*record
 	for _, id := range ids {
+		var u unreadable
 		switch r, err := rs.get(ctx, id); {
 		case err == nil:
-			all = append(all, r)
+			readable = append(readable, r)
+		case errors.As(err, &u):
+			others = append(others, u)
 		case bus.CodeOf(err) != bus.CodeNotFound:
-			return nil, err
+			return nil, nil, err
 		}
 	}
-	return all, nil
+	return readable, others, nil
 }
 
 // save writes r if it has changed, and only over the revision that it was read at.

@@ -6,9 +6,11 @@
 package breakglass
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -62,7 +64,7 @@ func run(ctx context.Context, env *service.Env) error {
 		return err
 	}
 	defer k.awaitAnswers()
-	stored, err := k.records.all(ctx)
+	stored, _, err := k.records.all(ctx) // the first check alerts about the unreadable
 	if err != nil {
 		return err
 	}
@@ -148,11 +150,15 @@ func serve[Q, A any](ctx context.Context, k *keeper, question bus.Question[Q, A]
 }
 
 func (k *keeper) listTenants(ctx context.Context, _ bus.Nothing) ([]protocol.Tenant, error) {
-	stored, err := k.records.all(ctx)
-	tenants := make([]protocol.Tenant, len(stored))
-	for i, r := range stored {
-		tenants[i] = r.view(k.env.Clock.Now())
+	stored, unread, err := k.records.all(ctx)
+	tenants := []protocol.Tenant{}
+	for _, r := range stored {
+		tenants = append(tenants, r.view(k.env.Clock.Now()))
 	}
+	for _, u := range unread {
+		tenants = append(tenants, u.view())
+	}
+	slices.SortFunc(tenants, func(a, b protocol.Tenant) int { return cmp.Compare(a.ID, b.ID) })
 	return tenants, err
 }
 

@@ -62,7 +62,7 @@ func (k *keeper) work(ctx context.Context, id string, do func(context.Context, *
 	if !t.gone {
 		err = errors.Join(err, t.commit(ctx))
 	}
-	t.reportAlerts(ctx)
+	k.reportAlerts(ctx, id, s, t.firing())
 	return r.view(t.now()), err
 }
 

@@ -25,9 +25,12 @@ const (
 
 func (k *keeper) watch(ctx context.Context) {
 	for running := true; running; running = k.sleep(ctx, k.cfg.Interval) {
-		stored, err := k.records.all(ctx)
+		stored, unread, err := k.records.all(ctx)
 		if err != nil && ctx.Err() == nil {
 			k.env.Log.Warn("tenants cannot be checked", "error", err)
+		}
+		for _, u := range unread {
+			k.reportUnreadable(ctx, u)
 		}
 		var checks errgroup.Group
 		checks.SetLimit(concurrentChecks)

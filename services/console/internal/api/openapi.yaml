@@ -638,7 +638,7 @@ components:
         id: {type: string}
         name: {type: string}
         realm: {type: string}
-        state: {type: string, enum: [provisioning, ready]}
+        state: {type: string, enum: [provisioning, ready, unreadable]}
         adopted: {type: boolean}
         created_at: {$ref: "#/components/schemas/Time"}
         password_rotated_at: {$ref: "#/components/schemas/Time"}
