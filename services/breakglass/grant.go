@@ -84,7 +84,7 @@ func (t *tenant) admit(caller protocol.Actor) error {
 	now := t.now()
 	t.RecentGrants = slices.DeleteFunc(t.RecentGrants, func(at time.Time) bool { return now.Sub(at) >= time.Hour })
 	switch {
-	case !t.callers.allow(caller.Name, now):
+	case !t.callers.allow(callerKey(caller), now):
 		return bus.Errorf(bus.CodeRateLimited, "one caller may ask for emergency access %d times an hour; wait, or ask a colleague", t.cfg.RequestsPerHour)
 	case t.Grant != nil:
 		return t.errGrantOpen()

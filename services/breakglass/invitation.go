@@ -58,7 +58,14 @@ func (k *keeper) inviteAdmin(ctx context.Context, request protocol.InvitationReq
 	if err != nil {
 		return protocol.Tenant{}, err
 	}
-	return k.change(ctx, request.TenantRequest, func(ctx context.Context, t *tenant) error { return t.invite(ctx, email, request.Caller) })
+	return k.change(ctx, request.TenantRequest, func(ctx context.Context, t *tenant) error {
+		if earlier := t.invitation(email); earlier != nil && earlier.state(t.now()) != protocol.InvitationExpired {
+			if err := t.admitResend(); err != nil {
+				return err
+			}
+		}
+		return t.invite(ctx, email, request.Caller)
+	})
 }
 
 func (t *tenant) invite(ctx context.Context, email string, by protocol.Actor) error {
@@ -199,6 +206,9 @@ func (t *tenant) acceptVerified(ctx context.Context) error {
 func (k *keeper) remindToVerify(ctx context.Context, request protocol.TenantRequest) ([]string, error) {
 	reminded := []string{}
 	_, err := k.change(ctx, request, func(ctx context.Context, t *tenant) error {
+		if err := t.admitResend(); err != nil {
+			return err
+		}
 		admins, err := t.humanAdmins(ctx)
 		for _, admin := range admins {
 			if !admin.EmailVerified && admin.Email != "" {

@@ -44,8 +44,10 @@ type keeper struct {
 	keycloak *keycloak.Client
 	records  records
 	devStore secrets.Store
-	callers  *callerLimits
 	counter  eventCounter
+	// callers keeps one stolen platform-admin token from opening every tenant.
+	callers *hourlyLimit
+	resends *hourlyLimit
 
 	// answering is read-locked by each question in flight.
 	answering sync.RWMutex
@@ -104,7 +106,7 @@ func newKeeper(ctx context.Context, env *service.Env) (*keeper, error) {
 	}
 	k := &keeper{
 		env: env, cfg: cfg, records: records{bucket}, granted: make(chan dueGrant),
-		callers: &callerLimits{perHour: cfg.RequestsPerHour}, counter: newEventCounter(env.Metrics),
+		callers: &hourlyLimit{perHour: cfg.RequestsPerHour}, resends: &hourlyLimit{perHour: resendsPerHour}, counter: newEventCounter(env.Metrics),
 		keycloak: &keycloak.Client{
 			URL: cfg.Keycloak.URL, ClientID: cfg.Keycloak.ClientID, ClientSecret: cfg.Keycloak.ClientSecret,
 			Secrets: env.Secrets, HTTP: apiclient.New(apiclient.Options{TLS: tlsConfig, Timeout: keycloakTimeout}).Client,

@@ -51,7 +51,8 @@ func (c *Call) Caller() protocol.Caller {
 func (c *Call) About() protocol.TenantRequest {
 	agent := c.Request.UserAgent()
 	agent = strings.ToValidUTF8(agent[:min(len(agent), maxUserAgent)], "")
-	return protocol.TenantRequest{Tenant: c.Tenant, Caller: protocol.Actor{Name: c.Who.TrailName(), Address: c.Address(), UserAgent: agent}}
+	caller := protocol.Actor{Name: c.Who.TrailName(), Subject: c.Who.Subject, Address: c.Address(), UserAgent: agent}
+	return protocol.TenantRequest{Tenant: c.Tenant, Caller: caller}
 }
 
 // Address is the nearest hop that is not a trusted proxy. Whatever stands
