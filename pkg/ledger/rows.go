@@ -84,6 +84,8 @@ type Ending struct {
 	Holder
 	GrantedAt  time.Time          `json:"granted_at"`
 	Activation *access.Activation `json:"activation,omitempty"`
+	// Above is a lower role that another time-bound rule still gives. Only higher ones are over.
+	Above access.Role `json:"above,omitempty"`
 	// SeenAbsent is set once a listing has left the person out, and ListedSince
 	// while every listing since has had them in.
 	SeenAbsent  bool      `json:"seen_absent,omitempty"`

@@ -37,7 +37,7 @@ func (s *seating) inTime(w *want) bool {
 			w.role = access.None
 		}
 	}
-	if ending, ended := s.endings[holder]; ended && !returned(ending, *w) {
+	if ending, ended := s.endings[holder]; ended && w.keep.Rank() > ending.Above.Rank() && !returned(ending, *w) {
 		s.skip(*w, "their grant has ended; it returns with a new activation, or after they have been seen absent and then listed for 60 s")
 		return false
 	}
@@ -86,7 +86,7 @@ func (s *seating) watchEndings() {
 	s.endings = maps.Clone(stored)
 	for _, holder := range slices.SortedFunc(maps.Keys(stored), compareHolders) {
 		ending := stored[holder]
-		switch f := s.feedListing(holder); {
+		switch f := s.feedListing(holder, ending.Above); {
 		case f == nil:
 			ending.SeenAbsent, ending.ListedSince = true, time.Time{}
 		case ending.SeenAbsent:
@@ -108,14 +108,14 @@ func compareHolders(a, b ledger.Holder) int {
 	return cmp.Or(cmp.Compare(a.Source, b.Source), cmp.Compare(a.Person, b.Person))
 }
 
-// feedListing returns a feed that lists the person as someone who could be entitled.
-func (s *seating) feedListing(holder ledger.Holder) *feed {
+// feedListing returns a feed that lists the person as someone who could be entitled to a higher role.
+func (s *seating) feedListing(holder ledger.Holder, above access.Role) *feed {
 	for _, f := range s.feeds {
 		if !f.readable() || !s.ends(f) || f.rule.Source != holder.Source || !f.lists(holder.Person) {
 			continue
 		}
 		person := s.Sources[holder.Source].People[holder.Person]
-		if role, _ := f.roleFor(person, ""); role != access.None && person.State != access.Disabled {
+		if role, _ := f.roleFor(person, ""); role.Rank() > above.Rank() && person.State != access.Disabled {
 			return f
 		}
 	}
@@ -152,14 +152,26 @@ func (s *seating) lowering(grant ledger.Grant, to access.Role) []ledger.Op {
 
 func (s *seating) ending(grant ledger.Grant) []ledger.Op {
 	// Someone who is still entitled, under another account say, has had no ending.
-	if !s.elevating() && grant.Activation == nil || s.entitled[grant.Holder] {
+	left := s.entitled[grant.Holder]
+	if !s.elevating() && grant.Activation == nil || left.Rank() >= grant.Role.Rank() {
 		return nil
 	}
 	return []ledger.Op{{Ending: &ledger.Ending{
-		Place: grant.Place, Holder: grant.Holder, GrantedAt: grant.At,
+		Place: grant.Place, Holder: grant.Holder, GrantedAt: grant.At, Above: left,
 		Activation: cmp.Or(s.expired[grant.Holder], grant.Activation),
-		SeenAbsent: !s.offline && s.feedListing(grant.Holder) == nil,
+		SeenAbsent: !s.offline && s.feedListing(grant.Holder, left) == nil,
 	}}}
+}
+
+// resuming returns the ops by which a new grant lifts its holder's ending. That
+// still stands against a higher role, while a group that gives one lists them.
+func (s *seating) resuming(w want) []ledger.Op {
+	ending, ended := s.endings[w.holder()]
+	if !ended || !s.ends(w.feed) || w.role.Rank() <= ending.Above.Rank() {
+		return nil
+	}
+	ending.Above = w.role
+	return []ledger.Op{{Drop: s.feedListing(ending.Holder, w.role) == nil, Ending: &ending}}
 }
 
 func (s *seating) overdue(grant ledger.Grant) bool {

@@ -81,3 +81,47 @@ func TestSomeoneElsesFailedLookUpDoesNotHoldAnEndTime(t *testing.T) {
 	w.equal("errors", len(w.expect("group/acme ada owner>developer").Errors), 1)
 	w.expect()
 }
+
+// twiceOnCall has ada activated as an owner for an hour, and in a second group that makes maintainers.
+func twiceOnCall(t *testing.T) (w *world, maintain func(start, end time.Time)) {
+	t.Helper()
+	owners, leads := rule("jit", "owners", lab, access.Owner, PruneGranted), rule("leads", "leads", lab, access.Maintainer, PruneGranted)
+	owners.Selector.PIM, leads.Selector.PIM = true, true
+	w = newWorld(t, owners, leads)
+	w.Guards.MinOwners = 0
+	w.seat(lab, access.None)
+	w.list("leads")
+	w.activate("ada", noon, noon.Add(time.Hour))
+	w.expect("group/acme ada >owner")
+	return w, func(start, end time.Time) {
+		w.list("leads", "ada").Activations = map[access.PersonID]access.Activation{"ada": {Start: start, End: end}}
+	}
+}
+
+func TestAnEndedGrantStaysEndedAboveAnotherTimedRole(t *testing.T) {
+	w, maintain := twiceOnCall(t)
+	maintain(noon, noon.Add(2*time.Hour))
+	w.Now = noon.Add(time.Hour)
+	w.list("owners", "ada") // the activation has gone, and the group lags
+	w.expect("group/acme ada owner>maintainer")
+	w.expect()
+	w.expect()
+
+	w.activate("ada", w.Now, w.Now.Add(time.Minute))
+	w.expect("group/acme ada maintainer>owner")
+	w.Now = noon.Add(2 * time.Hour)
+	w.list("owners", "ada")
+	maintain(noon, w.Now)
+	w.expect("group/acme ada owner>")
+	w.expect()
+}
+
+func TestALowerActivationDoesNotBringAnEndedGrantBack(t *testing.T) {
+	w, maintain := twiceOnCall(t)
+	w.Now = noon.Add(time.Hour)
+	w.list("owners", "ada")
+	w.expect("group/acme ada owner>")
+	maintain(w.Now, w.Now.Add(time.Hour))
+	w.expect("group/acme ada >maintainer")
+	w.expect()
+}

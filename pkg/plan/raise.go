@@ -29,10 +29,7 @@ func (s *seating) raise(seat access.Seat, w want) (Change, bool) {
 	if old, granted := s.grants[seat.ID]; granted && seat.Role.Rank() <= old.Role.Rank() {
 		grant.Before, grant.Invitations = lower(old.Before, seat.Role), old.Invitations
 	}
-	change.Effect = []ledger.Op{{Grant: &grant}}
-	if ending, ended := s.endings[grant.Holder]; ended && s.ends(w.feed) {
-		change.Effect = append(change.Effect, ledger.Op{Drop: true, Ending: &ending})
-	}
+	change.Effect = append([]ledger.Op{{Grant: &grant}}, s.resuming(w)...)
 	return change, true
 }
 

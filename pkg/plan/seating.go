@@ -24,7 +24,7 @@ type seating struct {
 
 	// timed is set where grants can end by the clock, and the rest only then.
 	timed    bool
-	entitled map[ledger.Holder]bool
+	entitled map[ledger.Holder]access.Role
 	expired  map[ledger.Holder]*access.Activation
 	endings  map[ledger.Holder]ledger.Ending
 	// offline is set while a feed cannot be read.
@@ -36,7 +36,7 @@ func (p *pass) seat(resource access.Resource, roster *Roster, feeds []*feed) *se
 		pass: p, resource: resource, roster: roster, feeds: feeds, part: &part{},
 		grants: p.Ledger.Grants[p.place(resource)],
 		wants:  map[access.AccountID]want{}, suspects: map[access.AccountID]want{},
-		entitled: map[ledger.Holder]bool{}, expired: map[ledger.Holder]*access.Activation{},
+		entitled: map[ledger.Holder]access.Role{}, expired: map[ledger.Holder]*access.Activation{},
 	}
 	s.timed = s.elevating() || slices.ContainsFunc(feeds, s.ends)
 	return s

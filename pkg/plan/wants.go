@@ -94,7 +94,7 @@ func (s *seating) addWant(w want) {
 		if !s.inTime(&w) {
 			return
 		}
-		s.entitled[w.holder()] = true
+		s.entitled[w.holder()] = higher(s.entitled[w.holder()], w.keep)
 	}
 	switch {
 	case m.lookUp != nil:
