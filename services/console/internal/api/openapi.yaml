@@ -148,6 +148,7 @@ paths:
     get:
       operationId: downloadAccess
       summary: Everyone's roles at a moment
+      description: "If the trail may lack some, the file's name ends in `-incomplete.csv`, and a last row that starts with `warning:` says why."
       x-role: readonly
       responses:
         "200": {$ref: "#/components/responses/CSV"}

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"encoding/csv"
 	"net/http"
 	"strings"
 	"time"
@@ -63,16 +64,28 @@ func DownloadEvents(c *Call) error {
 	})
 }
 
-// DownloadAccess sends who had access at a moment, as CSV.
+// DownloadAccess sends who had access at a moment, as CSV. The file travels without
+// the page, so a warning goes in its name and in its last row.
 func DownloadAccess(c *Call) error {
 	query, err := c.AccessQuery()
 	if err != nil {
 		return err
 	}
-	return c.download(c.Tenant+"-access.csv", csvType, func() (func() error, bool, error) {
-		access, err := Ask(c, protocol.WhoHadAccess, query)
-		return func() error { return trail.WriteSeatsCSV(c.Writer, access.Seats) }, false, err
-	})
+	access, err := Ask(c, protocol.WhoHadAccess, query)
+	if err != nil {
+		return err
+	}
+	name := c.Tenant + "-access.csv"
+	if access.Warning != "" {
+		name = c.Tenant + "-access-incomplete.csv"
+	}
+	write := func() error {
+		if err := trail.WriteSeatsCSV(c.Writer, access.Seats); err != nil || access.Warning == "" {
+			return err
+		}
+		return csv.NewWriter(c.Writer).WriteAll([][]string{{"warning: " + access.Warning, "", "", "", ""}})
+	}
+	return c.download(name, csvType, func() (func() error, bool, error) { return write, false, nil })
 }
 
 // DownloadTrail sends the sealed export of all tenants.
