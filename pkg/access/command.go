@@ -70,8 +70,9 @@ type Standing struct {
 	// Fixed says why the role cannot be changed.
 	Fixed string `json:"fixed,omitempty"`
 	// Created is the roster of the team that a create command asked for, once
-	// it exists.
-	Created *Roster `json:"created,omitempty"`
+	// it exists, and CreatedID is that team's id.
+	Created   *Roster `json:"created,omitempty"`
+	CreatedID int64   `json:"created_id,omitempty"`
 }
 
 // Shows reports whether a change of role has taken effect. An invitation will

@@ -114,9 +114,11 @@ type TargetSnapshot struct {
 	// Catalog covers every team, or the groups and projects asked for. A team
 	// that it lacks does not exist and has no roster. Any other resource that
 	// cannot be found has a roster with an error, under the name asked for.
-	Catalog      Catalog  `json:"catalog,omitempty"`
-	CatalogError string   `json:"catalog_error,omitempty"`
-	Rosters      []Roster `json:"rosters,omitempty"`
+	Catalog      Catalog `json:"catalog,omitempty"`
+	CatalogError string  `json:"catalog_error,omitempty"`
+	// TeamIDs comes with the catalog. An id outlasts a rename.
+	TeamIDs map[Resource]int64 `json:"team_ids,omitempty"`
+	Rosters []Roster           `json:"rosters,omitempty"`
 }
 
 // Claim is what a person's attribute says about their account.

@@ -114,6 +114,8 @@ const (
 	GroupName FactKind = "group"
 	// Protected pins a folded login under `protect` to an account's id.
 	Protected FactKind = "protected"
+	// TeamID pins a team that has grants or endings to its id.
+	TeamID FactKind = "team"
 	// Identity is the organization or server that a target's name stands for.
 	Identity FactKind = "identity"
 	// Applying marks a group_prefix rule whose first apply is behind it.

@@ -186,5 +186,5 @@ func (c *client) inspectCreation(ctx context.Context, command access.Command) (a
 		return access.Standing{}, err
 	}
 	roster, err := c.teamRoster(ctx, existing.Slug, "")
-	return access.Standing{Created: &roster}, err
+	return access.Standing{Created: &roster, CreatedID: existing.ID}, err
 }

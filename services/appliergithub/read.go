@@ -42,6 +42,10 @@ func (c *client) Read(ctx context.Context, query access.TargetQuery) (access.Tar
 	} else {
 		snapshot.Catalog, teams = catalog, r.teamRosters(ctx, slugs, "")
 	}
+	if snapshot.Catalog != nil {
+		index, _ := r.allTeams() // the catalog was made from it
+		snapshot.TeamIDs = index.ids()
+	}
 	reads.Wait()
 	snapshot.Rosters = slices.Concat(org, owners, teams)
 	return snapshot, nil

@@ -62,6 +62,14 @@ func (x *teamIndex) catalog() access.Catalog {
 	return catalog
 }
 
+func (x *teamIndex) ids() map[access.Resource]int64 {
+	ids := make(map[access.Resource]int64, len(x.teams))
+	for _, t := range x.teams {
+		ids[access.KindTeam.Named(t.Slug)] = t.ID
+	}
+	return ids
+}
+
 // isEnterpriseTeam answers from the slug and from the last list.
 func (c *client) isEnterpriseTeam(slug string) bool {
 	index := c.lastTeams.Load()

@@ -117,5 +117,5 @@ func (c *client) createTeam(ctx context.Context, command access.Command) (access
 		// The cause is not wrapped: a rate limit would promise that nothing changed.
 		return access.Standing{}, fmt.Errorf("team %s was created and cannot be read yet: %s", created.Slug, err.Error())
 	}
-	return access.Standing{Created: &access.Roster{Resource: access.KindTeam.Named(created.Slug), Seats: seats}}, nil
+	return access.Standing{Created: &access.Roster{Resource: access.KindTeam.Named(created.Slug), Seats: seats}, CreatedID: created.ID}, nil
 }

@@ -22,6 +22,8 @@ type target struct {
 	settings *config.Target
 	rules    []plan.Rule
 	feeders  map[string]*plan.Source
+	// teamIDs is read, and replaced, together with the catalog.
+	teamIDs map[access.Resource]int64
 
 	// plan is the latest, and shown the latest that waited for nothing.
 	plan, shown *plan.Plan
@@ -223,14 +225,19 @@ func (t *target) takeCatalog(snapshot access.TargetSnapshot, read plan.Read) {
 			delete(t.Rosters, resource)
 		}
 	}
+	ids := map[access.Resource]int64{}
+	maps.Copy(ids, snapshot.TeamIDs)
 	// A team that we have made since the read began is not in it.
 	for alias, resource := range t.Catalog {
 		if t.Rosters[resource] != nil && !answered[resource] {
 			catalog.Add(alias, resource)
+			if _, listed := ids[resource]; !listed && teamWithID(ids, t.teamIDs[resource]) == "" {
+				ids[resource] = t.teamIDs[resource]
+			}
 		}
 	}
 	aliasMoved(t.Catalog, catalog)
-	t.Catalog = catalog
+	t.Catalog, t.teamIDs = catalog, ids
 }
 
 func (r *reconciler) takeRosters(t *target, query access.TargetQuery, snapshot access.TargetSnapshot, read plan.Read) (changed bool) {

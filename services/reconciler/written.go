@@ -34,6 +34,7 @@ func (r *reconciler) learn(t *target, command access.Command, standing access.St
 		t.Rosters[created.Resource] = &plan.Roster{Roster: *created, Read: plan.Read{At: r.now, Confirmed: r.now, Version: r.nextVersion()}}
 		t.Catalog.Add(created.Resource, created.Resource)
 		t.Catalog.Add(access.KindTeam.Named(command.Name), created.Resource)
+		t.teamIDs[created.Resource] = standing.CreatedID
 	}
 	if command.Action == access.ActionCreate {
 		return
