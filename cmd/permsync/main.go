@@ -25,6 +25,7 @@ const (
 )
 
 func main() {
+	keepHeapSmall()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal is not waited out
 	a := &app{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr, secrets: &secrets.Resolver{}}

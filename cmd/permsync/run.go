@@ -79,6 +79,7 @@ func (a *app) serve(ctx context.Context, run instance) error {
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
 
+	go releaseMemoryInLulls(ctx)
 	probes := newProbes()
 	if run.listens {
 		stop, err := probes.listen(a.config.Listen.Metrics, a.log)

@@ -111,6 +111,9 @@ func (s *State) sight(sighting Sighting, drop bool) {
 		return
 	}
 	seats := s.Sighted[sighting.Place]
+	if len(seats) == 0 {
+		seats = make(access.Seats, 0, len(sighting.Seats))
+	}
 	for _, seat := range sighting.Seats {
 		seats = seats.Set(seat)
 	}

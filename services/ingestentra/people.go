@@ -3,6 +3,7 @@ package ingestentra
 import (
 	"cmp"
 	"encoding/json"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
@@ -80,10 +81,14 @@ func (p *people) anyHas(users []access.PersonID, attribute string) bool {
 type attribute struct {
 	name string
 	path []string
+	// holder is a struct of the one property, which is far cheaper to decode than a whole user.
+	holder reflect.Type
 }
 
 func attributeNamed(name string) attribute {
-	return attribute{name: name, path: strings.Split(strings.ReplaceAll(name, "/", "."), ".")}
+	path := strings.Split(strings.ReplaceAll(name, "/", "."), ".")
+	property := reflect.StructField{Name: "Value", Type: reflect.TypeFor[json.RawMessage](), Tag: reflect.StructTag(`json:"` + path[0] + `"`)}
+	return attribute{name: name, path: path, holder: reflect.StructOf([]reflect.StructField{property})}
 }
 
 // isExtension reports whether the attribute is one that a tenant adds to Graph's own.
@@ -94,15 +99,20 @@ func (a attribute) isExtension() bool {
 func (a attribute) isSecurity() bool { return strings.EqualFold(a.path[0], "customSecurityAttributes") }
 
 // valueIn returns "" unless the user has exactly one value.
-func (a attribute) valueIn(value json.RawMessage) string {
-	for depth, key := range a.path {
+func (a attribute) valueIn(user json.RawMessage) string {
+	holder := reflect.New(a.holder)
+	if json.Unmarshal(user, holder.Interface()) != nil {
+		return ""
+	}
+	value := json.RawMessage(holder.Elem().Field(0).Bytes())
+	for _, key := range a.path[1:] {
 		var object map[string]json.RawMessage
 		if json.Unmarshal(value, &object) != nil {
 			return ""
 		}
 		// Graph ignores letter case in the names of properties, but not in those
 		// of custom security attributes.
-		if value = object[key]; value == nil && (depth == 0 || !a.isSecurity()) {
+		if value = object[key]; value == nil && !a.isSecurity() {
 			value = anyCase(object, key)
 		}
 	}

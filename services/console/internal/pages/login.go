@@ -14,13 +14,15 @@ const attemptCookie = "attempt"
 
 // Only the console's own pages are gone to after a sign-in. No dot or backslash
 // is in their paths, so none can be read as another host.
-var ownPage = regexp.MustCompile(`^/(tenants|admin)(/[\w-]+)+(\?[\w%&=+.:~*-]{0,1000})?$`)
+var ownPage = regexp.MustCompile(`^/(tenants|admin)(/[\w-]+)+(\?[\w%&=+.:~*-]*)?$`)
+
+const longestPage = 1200
 
 func nextPage(c *web.Call) string {
-	if next := c.Text("next"); ownPage.MatchString(next) {
+	if next := c.Text("next"); len(next) <= longestPage && ownPage.MatchString(next) {
 		return next
 	}
-	if here := c.Request.URL.RequestURI(); c.Request.Method == http.MethodGet && ownPage.MatchString(here) {
+	if here := c.Request.URL.RequestURI(); c.Request.Method == http.MethodGet && len(here) <= longestPage && ownPage.MatchString(here) {
 		return here
 	}
 	return "/"

@@ -84,7 +84,12 @@ func (c *Client) do(ctx context.Context, r Request, body, answer any) error {
 	if answer == nil {
 		return nil
 	}
-	if err := json.NewDecoder(resp.Body).Decode(answer); err != nil {
+	// The body is in memory already, and a decoder would copy it many times over.
+	var content bytes.Buffer
+	if _, err := io.Copy(&content, resp.Body); err != nil {
+		return err
+	}
+	if err := json.Unmarshal(content.Bytes(), answer); err != nil {
 		return fmt.Errorf("the answer is not Graph's (%w); check graph_url", err)
 	}
 	return nil
