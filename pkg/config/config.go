@@ -58,6 +58,7 @@ const DefaultTenant = "default"
 
 func (c *Config) finish(at place) {
 	c.checkNames(at)
+	c.inheritTenants(at)
 	c.checkRules(at)
 	c.checkAccounts(at)
 	c.checkBreakglassStore(at)

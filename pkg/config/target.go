@@ -36,7 +36,7 @@ type Target struct {
 	Name string `yaml:"-"`
 
 	Type          TargetType          `yaml:"type" required:"true" enum:"github,gitlab"` // The kind of code host.
-	Tenant        string              `yaml:"tenant" default:"default"`                  // Who may see it in the console.
+	Tenant        string              `yaml:"tenant" default:"default"`                  // Who may see it in the console. Left out, it follows the sources that feed it.
 	Token         secrets.Ref         `yaml:"token"`                                     // An access token.
 	Interval      time.Duration       `yaml:"interval" default:"5m" min:"10ms"`          // How often it is read for changes made by hand.
 	WriteInterval time.Duration       `yaml:"write_interval"`                            // The pause between writes; 0s turns it off. Default: 1s for GitHub, 0s for GitLab.
