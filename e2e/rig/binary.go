@@ -8,6 +8,8 @@ import (
 	"runtime"
 	"sync"
 	"testing"
+
+	"github.com/gofrs/flock"
 )
 
 // Root returns the checkout's top folder.
@@ -62,6 +64,15 @@ func build(name string, flags ...string) (string, error) {
 		name += ".exe"
 	}
 	path := filepath.Join(Root(), "bin", name)
+	// Packages are tested side by side, and one must not replace what another is starting.
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return "", err
+	}
+	lock := flock.New(path + ".lock")
+	if err := lock.Lock(); err != nil {
+		return "", err
+	}
+	defer lock.Close()
 	command := exec.Command("go", append(append([]string{"build", "-o", path}, flags...), "./cmd/permsync")...)
 	command.Dir = Root()
 	if output, err := command.CombinedOutput(); err != nil {

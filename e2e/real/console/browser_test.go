@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"os/exec"
 	"strings"
 	"sync"
@@ -28,8 +29,9 @@ var chromium = sync.OnceValues(func() (string, error) {
 		return path, nil
 	}
 	// Chromium needs too many libraries to be merely unpacked.
+	_ = os.Setenv("DEBIAN_FRONTEND", "noninteractive")
 	_ = install.Run("", "apt-get", "update") // if the lists cannot be had, the next step says so
-	if err := install.Run("", "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "install", "--yes", "--no-install-recommends", "chromium"); err != nil {
+	if err := install.Run("", "apt-get", "install", "--yes", "--no-install-recommends", "chromium"); err != nil {
 		return "", fmt.Errorf("put chromium on PATH, or run as root to have it installed: %w", err)
 	}
 	return exec.LookPath("chromium")

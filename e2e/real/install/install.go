@@ -12,6 +12,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/gofrs/flock"
 )
 
 const (
@@ -19,13 +21,37 @@ const (
 	stopLimit  = 30 * time.Second
 )
 
-// Cached returns a folder in the user's cache, which fill has filled once.
-func Cached(name string, fill func(dir string) error) (string, error) {
+func cacheDir() (string, error) {
 	cache, err := os.UserCacheDir()
 	if err != nil {
 		return "", err
 	}
-	dir := filepath.Join(cache, "permsync-test", name)
+	dir := filepath.Join(cache, "permsync-test")
+	return dir, os.MkdirAll(dir, 0o700)
+}
+
+// lock keeps out the tests of other packages, which run at the same time.
+func lock(name string) (unlock func(), err error) {
+	cache, err := cacheDir()
+	if err != nil {
+		return nil, err
+	}
+	file := flock.New(filepath.Join(cache, name+".lock"))
+	return func() { _ = file.Close() }, file.Lock()
+}
+
+// Cached returns a folder in the user's cache, which fill has filled once.
+func Cached(name string, fill func(dir string) error) (string, error) {
+	cache, err := cacheDir()
+	if err != nil {
+		return "", err
+	}
+	dir := filepath.Join(cache, name)
+	unlock, err := lock(name)
+	if err != nil {
+		return "", err
+	}
+	defer unlock()
 	complete := filepath.Join(dir, ".complete")
 	if _, err := os.Stat(complete); err == nil {
 		return dir, nil
@@ -39,8 +65,14 @@ func Cached(name string, fill func(dir string) error) (string, error) {
 	return dir, os.WriteFile(complete, nil, 0o600)
 }
 
-// Run runs a command to its end in dir.
+// Run runs a command to its end in dir. Package managers do not share their
+// folders well, so each program runs once at a time.
 func Run(dir string, args ...string) error {
+	unlock, err := lock("program-" + filepath.Base(args[0]))
+	if err != nil {
+		return err
+	}
+	defer unlock()
 	command := exec.Command(args[0], args[1:]...)
 	command.Dir = dir
 	if output, err := command.CombinedOutput(); err != nil {
