@@ -55,11 +55,22 @@ func setUp(t *testing.T, emailURL string, notify ...string) *fixture {
 	return f
 }
 
-func (f *fixture) start() { f.group = servicetest.Start(f.T, f.env, Service) }
+// lastingMetrics can still be read when the service has stopped.
+type lastingMetrics struct{ *prometheus.Registry }
+
+func (lastingMetrics) Unregister(prometheus.Collector) bool { return false }
+
+// process returns the environment of a new one.
+func (f *fixture) process() service.Env {
+	f.env.Metrics = lastingMetrics{prometheus.NewRegistry()}
+	return f.env
+}
+
+func (f *fixture) start() { f.group = servicetest.Start(f.T, f.process(), Service) }
 
 // oneShot is what a command does with the notifier.
 func (f *fixture) oneShot() {
-	env := f.env
+	env := f.process()
 	env.OneShot = true
 	servicetest.Start(f.T, env, Service).Stop()
 }

@@ -76,6 +76,12 @@ func start(t *testing.T) *fixture {
 	return f
 }
 
+func (f *fixture) anotherProcess() service.Env {
+	env := f.env
+	env.Metrics = prometheus.NewRegistry()
+	return env
+}
+
 func (f *fixture) must(err error) {
 	f.Helper()
 	if err != nil {

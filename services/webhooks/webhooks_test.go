@@ -148,7 +148,7 @@ func TestASenderIsToldWhenItsHintCannotBePassedOn(t *testing.T) {
 
 func TestAnyMessageOnTheGrantsSubjectHintsAtEveryZitadelSourceOnce(t *testing.T) {
 	f := start(t)
-	servicetest.Start(t, f.env, Service) // a second copy
+	servicetest.Start(t, f.anotherProcess(), Service)
 	for body, person := range map[string]string{
 		"": "", "\xff": "", `{"event_type":"something"}`: "", `{"event_type":"user.grant.changed","event_payload":{"userId":"501"}}`: "501",
 	} {
@@ -190,7 +190,7 @@ func TestATakenAddressOrAMissingSecretStopsTheStart(t *testing.T) {
 		"listen.webhooks": strings.Replace(settings, "127.0.0.1:0", f.address, 1),
 		"MISSING":         strings.Replace(settings, "HOOK", "MISSING", 1),
 	} {
-		env := f.env
+		env := f.anotherProcess()
 		env.Config = servicetest.Config(t, text)
 		if _, err := service.Start(t.Context(), env, Service); !errors.Is(err, service.ErrSetup) || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want a word on %s", err, want)
