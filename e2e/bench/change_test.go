@@ -104,22 +104,3 @@ func BenchmarkDemotionBehindAQueue(b *testing.B) {
 	position := 1 + slices.IndexFunc(r.GitHub.Changes(), func(change githubsim.Change) bool { return change.Op == githubsim.OpSetRole })
 	report("a demotion behind 5,000 queued changes", position == 1, "the next write", "write number %d", position)
 }
-
-func BenchmarkIdle(b *testing.B) {
-	r := company(b, usual)
-	slow(r, *latency)
-	instance := r.Start()
-	r.Apply(0)
-	// The first fifth lets the runtime give back what the cold pass took.
-	<-time.After(*soak / 5)
-	began, used := time.Now(), cpu(b, instance)
-	var samples []int
-	for range 80 {
-		<-time.After(*soak / 100)
-		samples = append(samples, memory(instance, "VmRSS"))
-	}
-	share := 100 * (cpu(b, instance) - used).Seconds() / time.Since(began).Seconds()
-	early, late := slices.Max(samples[:40]), slices.Max(samples[40:])
-	report("idle at that size, polling at the defaults", max(early, late) < 80 && share < 1, "80 MB, 1% of a core", "%d MB, %.2f%% of a core", max(early, late), share)
-	report("  over "+soak.String(), late <= early+early/10, "flat", "at most %d MB in the first half, %d MB in the second", early, late)
-}

@@ -77,8 +77,8 @@ func company(b *testing.B, s size) *rig.Rig {
 	return r
 }
 
-func configure(r *rig.Rig) {
-	r.Configure("mode: apply", rig.Rules(
+func configure(r *rig.Rig, more ...string) {
+	r.Configure("mode: apply", strings.Join(more, "\n"), rig.Rules(
 		`{name: owners, from: {source: corp, group: github_owners, pim: true}, to: {target: hub, role: owner}}`,
 		`{name: staff, from: {source: corp, group: github_all}, to: {target: hub, role: member}, prune: all}`,
 		`{name: teams, from: {source: corp, group_prefix: team_}, to: {target: hub, team: "{name}"}, prune: all}`,
