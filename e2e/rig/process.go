@@ -134,6 +134,9 @@ func (p *Process) Stdout() string { return p.stdout.String() }
 // Log is what the process has written to standard error so far.
 func (p *Process) Log() string { return p.stderr.String() }
 
+// Logged counts how often the process has logged the text.
+func (p *Process) Logged(text string) int { return strings.Count(p.Log(), text) }
+
 // PID is the process's id.
 func (p *Process) PID() int { return p.command.Process.Pid }
 

@@ -4,7 +4,6 @@ package console
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -71,7 +70,7 @@ func run(ctx context.Context, env *service.Env, actions []DemoAction) error {
 		env.Log.Info("the console is closed; open it with console.oidc or console.tokens")
 	}
 	env.Ready()
-	return serve(ctx, listener, handler, env.Log)
+	return service.Serve(ctx, newServer(handler, env.Log), listener, shutdownGrace)
 }
 
 func secretsOf(settings config.Console) (refs []secrets.Ref) {
@@ -84,22 +83,9 @@ func secretsOf(settings config.Console) (refs []secrets.Ref) {
 	return refs
 }
 
-func serve(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger) error {
-	server := &http.Server{
+func newServer(handler http.Handler, log *slog.Logger) *http.Server {
+	return &http.Server{
 		Handler: handler, MaxHeaderBytes: maxHeaderBytes, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 30 * time.Second, WriteTimeout: 3 * time.Minute, IdleTimeout: 2 * time.Minute,
 	}
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(listener) }()
-	select {
-	case err := <-failed:
-		return err
-	case <-ctx.Done():
-	}
-	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
-	defer cancel()
-	if err := server.Shutdown(grace); errors.Is(err, context.DeadlineExceeded) {
-		return server.Close()
-	}
-	return nil
 }

@@ -4,7 +4,6 @@ package webhooks
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -27,6 +26,8 @@ const (
 	requestTimeout = 10 * time.Second
 	idleTimeout    = 2 * time.Minute
 )
+
+const shutdownGrace = time.Second
 
 func run(ctx context.Context, env *service.Env) error {
 	origins := originsOf(env.Config)
@@ -60,7 +61,7 @@ func run(ctx context.Context, env *service.Env) error {
 	}
 	env.Log.Info("listening for webhooks", "address", listener.Addr().String())
 	env.Ready()
-	return serve(ctx, newServer(r, maxConnections, env.Log), listener)
+	return service.Serve(ctx, newServer(r, maxConnections, env.Log), listener, shutdownGrace)
 }
 
 func newServer(handler http.Handler, connections int, log *slog.Logger) *http.Server {
@@ -85,22 +86,4 @@ func newServer(handler http.Handler, connections int, log *slog.Logger) *http.Se
 			}
 		},
 	}
-}
-
-func serve(ctx context.Context, server *http.Server, listener net.Listener) error {
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(listener) }()
-	select {
-	case err := <-failed:
-		return errors.Join(err, server.Close())
-	case <-ctx.Done():
-	}
-	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
-	defer cancel()
-	_ = server.Shutdown(grace) // whoever is still sending is cut off below
-	_ = server.Close()
-	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
-		return err
-	}
-	return nil
 }

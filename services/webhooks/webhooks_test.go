@@ -116,7 +116,7 @@ func TestSlowSendersWhoFillEveryConnectionDoNotKeepARealOneOut(t *testing.T) {
 	server.ReadHeaderTimeout, server.ReadTimeout = 0, 0 // so that only eviction can make room
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	f.must(err)
-	go func() { _ = serve(t.Context(), server, listener) }()
+	go func() { _ = service.Serve(t.Context(), server, listener, shutdownGrace) }()
 	f.address = listener.Addr().String()
 
 	first := f.linger("POST /webh")
